@@ -1,5 +1,6 @@
 """What every command shares: one-line errors, progress lines, missing extras, and files that appear whole."""
 
+import argparse
 import io
 import os
 import sys
@@ -19,6 +20,25 @@ def say(text: str, passing: bool = False, bell: bool = False) -> None:
         print("\r\x1b[K" + printable(text) + "\a" * bell, end="" if passing else "\n", file=sys.stderr, flush=True)
     elif not passing:
         print(printable(text), file=sys.stderr, flush=True)
+
+
+def add_version_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit"
+    )
+
+
+class _Version(argparse.Action):
+    """Looks the version up only when asked, since importing importlib.metadata would slow every start."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import PackageNotFoundError, version
+
+        try:
+            print(parser.prog, version("eeg-edge"))
+        except PackageNotFoundError:
+            parser.exit(1, f"{parser.prog}: eeg-edge is not installed: run pip install . in its folder\n")
+        parser.exit()
 
 
 def run_command(name: str, work: Callable[[], int | None]) -> int:

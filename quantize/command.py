@@ -8,7 +8,7 @@ from edge.bench.outputs import PLOTS, check_writable
 from edge.bench.tables import as_text
 from edge.errors import EdgeError
 from edge.signals import MAX_CHANNELS
-from firmware_bridge.commands import needs_extra, run_command, whole_file
+from firmware_bridge.commands import add_version_flag, needs_extra, run_command, whole_file
 from training.arguments import add_data_arguments
 from training.config import DEFAULT_CHECKPOINTS
 
@@ -29,6 +29,7 @@ def _parser() -> argparse.ArgumentParser:
         "data first, and refused if it loses too much.",
         epilog="example: edge-quantize mine.safetensors --data me.bdf --out mine.onnx --max-kb 40",
     )
+    add_version_flag(parser)
     parser.add_argument(
         "checkpoint",
         type=lambda text: DEFAULT_CHECKPOINTS.get(text, Path(text)),

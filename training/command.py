@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.errors import EdgeError
-from firmware_bridge.commands import needs_extra, run_command
+from firmware_bridge.commands import add_version_flag, needs_extra, run_command
 from training.architectures import ARCHITECTURES, network_class
 from training.arguments import add_data_arguments, assignment
 from training.config import DEFAULT_CHECKPOINTS, PRECISIONS, Config, merge, read_settings
@@ -43,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Train or fine-tune a model. Flags override the config, which overrides the architecture's recipe.",
         epilog="example: edge-train --from detector --data me.edf --out mine.safetensors",
     )
+    add_version_flag(parser)
     parser.add_argument("architecture", nargs="?", help="one of those that --list shows")
     parser.add_argument("--list", action="store_true", help="show the architectures and their options")
     parser.add_argument("--config", type=Path, metavar="FILE", help="settings in TOML")

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.model import ROLES, default_path
-from firmware_bridge.commands import run_command, whole_file
+from firmware_bridge.commands import add_version_flag, run_command, whole_file
 from training.checkpoint import load_checkpoint
 from training.config import DEFAULT_CHECKPOINTS
 from training.datasets import open_layout
@@ -56,6 +56,7 @@ COLUMNS = {
 
 def main(argv: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m training.comparison", description=__doc__)
+    add_version_flag(parser)
     parser.add_argument("data", type=Path, help="the folder that holds train/ and eval/")
     parser.add_argument("--out", type=Path, default=Path("runs/comparison"), help="for checkpoints and scores")
     parser.add_argument("--page", type=Path, default=Path("docs/architectures.md"))

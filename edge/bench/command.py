@@ -14,7 +14,7 @@ from edge.model import DEFAULTS, ROLES
 from edge.runtimes import PACKAGES, installed_runtime
 from edge.signals import MAX_CHANNELS
 from edge.spec import MAX_RATE_HZ, MIN_RATE_HZ
-from firmware_bridge.commands import needs_extra, run_command, say, whole_file
+from firmware_bridge.commands import add_version_flag, needs_extra, run_command, say, whole_file
 
 WINDOWS, PACED_WINDOWS = 1000, 60
 LIMITS = {"channels": (1, MAX_CHANNELS), "threads": (1, 256), "rate": (MIN_RATE_HZ, MAX_RATE_HZ), "windows": (1, 10**6)}
@@ -31,6 +31,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Time models on this machine, from raw samples to verdicts or clean samples.",
         epilog="example: edge-bench --channels 8 16 --realtime --out pi4.json --out pi4.md",
     )
+    add_version_flag(parser)
     parser.add_argument(
         "models",
         nargs="*",

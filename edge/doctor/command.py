@@ -11,7 +11,7 @@ from edge.doctor.findings import Finding
 from edge.doctor.subject import Subject, Unchecked
 from edge.errors import EdgeError
 from edge.sources import add_source_options
-from firmware_bridge.commands import run_command
+from firmware_bridge.commands import add_version_flag, run_command
 from firmware_bridge.config import ConfigError
 from firmware_bridge.text import printable
 
@@ -38,6 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         description="Check this machine, the settings, the board and each electrode, and give the remedy for each "
         "problem. It takes edge-run's settings, and on a flashed Pi reads the card's config by default.",
     )
+    add_version_flag(parser)
     add = add_source_options(parser).add_argument
     add("--file", help="judge the electrodes of this recording")
     add("--rate", metavar="HZ", help="its sampling rate, if it does not state one")

@@ -4,6 +4,7 @@ import argparse
 from typing import Any, NoReturn
 
 from edge.sources import add_source_options
+from firmware_bridge.commands import add_version_flag
 from firmware_bridge.config import LEVELS, Config
 
 EXAMPLES = """examples:
@@ -27,6 +28,7 @@ def make_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
+    add_version_flag(parser)
     switch: dict[str, Any] = {"action": "store_true", "default": None}
 
     add = add_source_options(parser).add_argument

@@ -19,7 +19,7 @@ from edge.readers.options import add_file_options, file_options
 from edge.readers.recording import printable
 from edge.spec import LEVELS
 from edge.writers.files import FORMATS
-from firmware_bridge.commands import run_command, say
+from firmware_bridge.commands import add_version_flag, run_command, say
 
 REDRAW_S, LOG_EVERY_S = 0.2, 10.0
 
@@ -36,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Filter and clean a recording's EEG, and annotate its artifacts as BAD_eye, BAD_muscle and so on.",
         epilog="example: edge-clean session.txt clean.edf --report",
     )
+    add_version_flag(parser)
     add = parser.add_argument
     add("source", type=Path, metavar="IN", help="a recording, or a folder of them")
     add("target", metavar="OUT", help="an .edf, .bdf or .csv file, or a folder")

@@ -18,7 +18,7 @@ from edge.sources.choose import Picked
 from edge.sources.person import SimulatedPerson
 from edge.writers import BdfRecorder
 from firmware_bridge.boards import DEMO
-from firmware_bridge.commands import run_command, say
+from firmware_bridge.commands import add_version_flag, run_command, say
 from firmware_bridge.text import printable
 
 MAX_ROUNDS = 100
@@ -33,6 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         "movement, and save a labelled recording for edge-train.",
         epilog="example: edge-record me.bdf --board cyton",
     )
+    add_version_flag(parser)
     add = parser.add_argument
     add("out", type=Path, metavar="OUT", help="the .bdf file to make")
     add("--rounds", type=int, default=5, help="how often each action is asked for (default: %(default)s)")

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from firmware_bridge.commands import run_command
+from firmware_bridge.commands import add_version_flag, run_command
 from firmware_bridge.errors import EdgeError
 from firmware_bridge.flash import layout
 from firmware_bridge.flash.first_boot import BY_SSH, cloud_init_is_spent
@@ -33,6 +33,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Put eeg-edge on a Raspberry Pi OS card, on an image or on a running Pi, as a service. "
         "The Pi needs no network. Settings that you do not give stay as they are on the target.",
     )
+    add_version_flag(parser)
     add = parser.add_argument
     add("target", metavar="TARGET", help="the card's mounted boot partition (bootfs), an .img file, or user@host")
     add("--config", type=Path, metavar="FILE", help="an edge-run config to place, with the models that it names")

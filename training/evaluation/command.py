@@ -10,7 +10,7 @@ from edge.detector import MIN_HOP_S
 from edge.errors import EdgeError
 from edge.model import ROLES
 from edge.spec import LEVELS
-from firmware_bridge.commands import needs_extra, run_command, whole_file
+from firmware_bridge.commands import add_version_flag, needs_extra, run_command, whole_file
 from training.arguments import add_data_arguments
 from training.datasets import choose_dataset, open_layout
 from training.progress import say
@@ -27,6 +27,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Score detectors, or cleaners, through the streams that the device runs, beside the usual methods.",
         epilog="example: edge-eval mine.onnx detector --data recordings/ --html report.html",
     )
+    add_version_flag(parser)
     parser.add_argument(
         "models", nargs="+", metavar="MODEL", help="a .safetensors, .onnx or .tflite file, 'detector' or 'cleaner'"
     )
