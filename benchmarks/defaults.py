@@ -16,10 +16,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import edge
-from edge.live.hysteresis import Hysteresis
-from edge.model import resolve_model
-from edge.spec import LEVELS
-from firmware_bridge.config import Config
+from edge.models.loading import resolve_model
+from edge.models.spec import LEVELS
+from firmware_bridge.run.config import Config
+from firmware_bridge.run.hysteresis import Hysteresis
 
 DOCS = Path(__file__).parent.parent / "docs"
 BLINK_EVERY_S = 8

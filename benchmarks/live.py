@@ -13,16 +13,16 @@ from pathlib import Path
 import numpy as np
 
 import edge
-from edge.sources.person import SimulatedPerson
-from edge.writers import BdfRecorder
+from edge.recordings import BdfRecorder
+from firmware_bridge.boards.simulated import SimulatedBoard
 
 EDGE_RUN = str(Path(sys.executable).with_name("edge-run"))
 LATE_S = 1.0  # an alert that starts this long after an artifact has ended is not its alert
 # edge-run's own code, with the simulated person at full speed, and its resident memory printed each hour.
 A_DAY = """
 import sys
-from edge.live.command import main
-from edge.sources.person import SimulatedPerson
+from firmware_bridge.run.command import main
+from firmware_bridge.boards.simulated import SimulatedBoard
 
 calls = 0
 
@@ -35,13 +35,13 @@ def read(person):
         print(f"hour {calls // 3600:2}: {resident:.1f} MB resident, {peak:.1f} MB at the peak", file=sys.stderr)
     return person.take(250)
 
-SimulatedPerson.read = read
+SimulatedBoard.read = read
 sys.exit(main())
 """
 
 
 def simulate(path: Path, seconds: int) -> Path:
-    person = SimulatedPerson(seed=1)
+    person = SimulatedBoard(seed=1)
     with BdfRecorder(path, person.sampling_rate, person.channel_names) as out:
         signal = person.take(int(seconds * person.sampling_rate))
         for event in person.events:

@@ -6,15 +6,15 @@ import sys
 import tempfile
 from pathlib import Path
 
-from edge.sources.person import SimulatedPerson
-from edge.writers import BdfRecorder
+from edge.recordings import BdfRecorder
+from edge.simulation.person import SimulatedPerson
 
 REPEATED_S = 60
 COMMAND = "import sys; from edge.offline.command import main; sys.exit(main())"
 
 
 def main(hours: float) -> None:
-    person = SimulatedPerson(realtime=False)
+    person = SimulatedPerson()
     signal = person.take(round(REPEATED_S * person.sampling_rate))
     with tempfile.TemporaryDirectory(dir=".") as folder:
         source, target = Path(folder, "long.bdf"), Path(folder, "clean.edf")

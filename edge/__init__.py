@@ -5,22 +5,21 @@ from typing import TYPE_CHECKING
 
 from edge.cleaner import Cleaner, clean
 from edge.detector import Detector, Verdict, detect
+from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
-from edge.preprocessing import preprocess
 
 if TYPE_CHECKING:
     from edge.offline import clean_raw
-    from edge.readers import Annotation, Recording, open_recording, read_recording
-    from edge.writers import write_recording
+    from edge.recordings import Annotation, Recording, open_recording, read_recording, write_recording
 
 # The live path needs none of these, so they are imported on first use.
 _LAZY = {
-    "Annotation": "edge.readers",
-    "Recording": "edge.readers",
+    "Annotation": "edge.recordings",
+    "Recording": "edge.recordings",
     "clean_raw": "edge.offline",
-    "open_recording": "edge.readers",
-    "read_recording": "edge.readers",
-    "write_recording": "edge.writers",
+    "open_recording": "edge.recordings",
+    "read_recording": "edge.recordings",
+    "write_recording": "edge.recordings",
 }
 
 __all__ = [

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edge.dsp.faults import warn_if_volts
+from edge.dsp.filters import Filter
+from edge.dsp.gate import Gate
+from edge.dsp.montage import montage_matrix
+from edge.dsp.resample import Resampler, half_width
+from edge.dsp.scaling import scale_windows
+from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
 from edge.errors import SignalError
-from edge.faults import warn_if_volts
-from edge.filters import Filter
-from edge.gate import Gate
-from edge.model import ModelSource, resolve_model
-from edge.montage import montage_matrix
-from edge.resample import Resampler, half_width
-from edge.scaling import scale_windows
-from edge.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
+from edge.models.loading import ModelSource, resolve_model
 
 BATCH_WINDOWS = 16
 

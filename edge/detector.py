@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edge.dsp.faults import find_faults, warn_if_volts
+from edge.dsp.fused import FilterAndResample
+from edge.dsp.montage import montage_matrix
+from edge.dsp.scaling import scale_windows
+from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
 from edge.errors import ModelError, SignalError
-from edge.faults import find_faults, warn_if_volts
-from edge.fused import FilterAndResample
-from edge.model import ModelSource, resolve_model
-from edge.montage import montage_matrix
-from edge.scaling import scale_windows
-from edge.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
-from edge.spec import CLEAN, NO_SIGNAL
+from edge.models.loading import ModelSource, resolve_model
+from edge.models.spec import CLEAN, NO_SIGNAL
 
 MIN_HOP_S = 0.01
 BATCH_WINDOWS = 16

@@ -1,8 +1,8 @@
-"""The runtime's errors."""
+"""The project's one exception root, and the library's errors."""
 
-from firmware_bridge.errors import EdgeError
 
-__all__ = ["EdgeError", "ModelError", "SignalError"]
+class EdgeError(Exception):
+    """Something the user can mend. The message is one line, with the bad value and the remedy."""
 
 
 class ModelError(EdgeError):

@@ -1,1 +1,1 @@
-"""The hardware around the runtime: LEDs, serial alerts, the Arduino sketch and Pi provisioning."""
+"""The library, wired to hardware: boards, outputs, and the commands that run, record, check and flash."""

@@ -4,11 +4,11 @@ import argparse
 import math
 from pathlib import Path
 
+from edge.bench.formatting import as_text
 from edge.bench.outputs import PLOTS, check_writable
-from edge.bench.tables import as_text
+from edge.cli import add_version_flag, needs_extra, run_command, whole_file
+from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from edge.signals import MAX_CHANNELS
-from firmware_bridge.commands import add_version_flag, needs_extra, run_command, whole_file
 from training.arguments import add_data_arguments
 from training.config import DEFAULT_CHECKPOINTS
 
@@ -75,7 +75,7 @@ def _quantize(arguments: argparse.Namespace) -> None:
     with needs_extra("train"):
         import onnx  # noqa: F401  (the exporters are imported late, which is too late to find it missing)
 
-        from quantize import report
+        from quantize import candidate_summary
         from quantize.export import exporter_class
         from quantize.search import Budget, search
         from quantize.workshop import Workshop
@@ -99,7 +99,7 @@ def _quantize(arguments: argparse.Namespace) -> None:
     levels = arguments.prune or (LEVELS if limits else (0,))
     precisions = arguments.precision or (PRECISIONS if limits else ("int8",))
     candidates = search(workshop, levels, precisions, budget, arguments.channels, stop=not arguments.prune)
-    chosen, unit = budget.choose(candidates), report.LOSS_UNITS[spec.task]
+    chosen, unit = budget.choose(candidates), candidate_summary.LOSS_UNITS[spec.task]
 
     if chosen:
         _write(out, chosen.content)
@@ -108,9 +108,9 @@ def _quantize(arguments: argparse.Namespace) -> None:
             _write(arguments.keep / f"{out.stem}-{100 * one.pruned:02.0f}-{one.precision}{out.suffix}", one.content)
     if picture:
         with whole_file(picture) as scratch:
-            report.plot(candidates, budget, chosen, f"{spec.architecture} as .{file_format}", unit, scratch)
+            candidate_summary.plot(candidates, budget, chosen, f"{spec.architecture} as .{file_format}", unit, scratch)
         say(f"the plot is in {picture}")
-    print(as_text(report.COLUMNS, report.rows(workshop.reference, candidates, budget, chosen)))
+    print(as_text(candidate_summary.COLUMNS, candidate_summary.rows(workshop.reference, candidates, budget, chosen)))
     if chosen is None:
         raise EdgeError(f"{out} was not written: {budget.refusal(candidates, unit)}")
     print(f"{out}: {chosen.precision}, {chosen.size_kb:.1f} KB, loses {max(0, chosen.loss):.2f} {unit}")

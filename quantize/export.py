@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.cli import needs_extra
 from edge.errors import ModelError
-from edge.model import open_model
-from edge.spec import ModelSpec
-from firmware_bridge.commands import needs_extra
+from edge.models.loading import open_model
+from edge.models.spec import ModelSpec
 from quantize.errors import ExportError
 from training.checkpoint import as_model
 from training.network import Network

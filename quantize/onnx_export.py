@@ -12,8 +12,8 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 
-from edge.runtimes import import_runtime
-from edge.spec import METADATA_KEY, ModelSpec
+from edge.models.runtimes import import_runtime
+from edge.models.spec import METADATA_KEY, ModelSpec
 from quantize.errors import ExportError, first_line
 from quantize.onnx_int8 import MIN_PACKED_VALUES, FloatParts, activations, to_int8
 from quantize.ranges import measure_ranges

@@ -13,7 +13,7 @@ import numpy as np
 import onnx
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
-from edge.runtimes import import_runtime
+from edge.models.runtimes import import_runtime
 from quantize.ranges import Probe, Ranges, activation_grid
 
 # AVX2 adds two uint8 x int8 products in 16 bits, which overflows with larger weights.

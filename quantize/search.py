@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from edge.bench.timing import interleaved
-from edge.model import open_model
-from edge.runtimes import Run
+from edge.models.loading import open_model
+from edge.models.runtimes import Run
 from quantize.errors import ExportError
 from quantize.workshop import Candidate, Workshop
 from training.progress import say

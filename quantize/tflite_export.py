@@ -10,8 +10,8 @@ from io import StringIO
 import numpy as np
 import torch
 
-from edge.runtimes import native_log_muted
-from edge.spec import ModelSpec
+from edge.models.runtimes import native_log_muted
+from edge.models.spec import ModelSpec
 from quantize.errors import ExportError, first_line
 from quantize.ranges import measure_ranges
 from training.checkpoint import as_model

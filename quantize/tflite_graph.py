@@ -6,7 +6,7 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from edge.spec import METADATA_KEY, ModelSpec
+from edge.models.spec import METADATA_KEY, ModelSpec
 
 OPERATORS = {code: name for name, code in vars(schema.BuiltinOperator).items() if isinstance(code, int)}
 # Which input of an operator spells out its result's shape. A -1 there stands for "whatever is left".

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import torch
 
-from edge.model import Model, open_model
-from edge.spec import ModelSpec
+from edge.models.loading import Model, open_model
+from edge.models.spec import ModelSpec
 from quantize.aware import rounding
 from quantize.export import Export
 from quantize.prune import layer_widths, prune

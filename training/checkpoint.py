@@ -8,10 +8,10 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
+from edge.cli import whole_file
 from edge.errors import ModelError
-from edge.model import Model
-from edge.spec import METADATA_KEY, ModelSpec
-from firmware_bridge.commands import whole_file
+from edge.models.loading import Model
+from edge.models.spec import METADATA_KEY, ModelSpec
 from training.architectures import build
 from training.network import Network
 

@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from edge.cli import add_version_flag, needs_extra, run_command
 from edge.errors import EdgeError
-from firmware_bridge.commands import add_version_flag, needs_extra, run_command
 from training.architectures import ARCHITECTURES, network_class
 from training.arguments import add_data_arguments, assignment
 from training.config import DEFAULT_CHECKPOINTS, PRECISIONS, Config, merge, read_settings

@@ -12,15 +12,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from edge.model import ROLES, default_path
-from firmware_bridge.commands import add_version_flag, run_command, whole_file
+from edge.cli import add_version_flag, run_command, whole_file
+from edge.models.loading import ROLES, default_path
 from training.checkpoint import load_checkpoint
 from training.config import DEFAULT_CHECKPOINTS
 from training.datasets import open_layout
 from training.evaluation.baselines import baselines
 from training.evaluation.methods import Method, of_model, open_any
+from training.evaluation.score_tables import FIGURES, number, shown
 from training.evaluation.scoring import evaluate
-from training.evaluation.tables import FIGURES, number, shown
 from training.loop.state import state_path
 from training.progress import say
 from training.run import complete, train

@@ -6,13 +6,13 @@ from pathlib import Path
 from urllib.parse import quote
 
 from edge.errors import EdgeError
-from edge.model import Model
+from edge.models.loading import Model
 from training.checkpoint import as_model, load_checkpoint
 from training.config import Config
 from training.datasets import open_layout
 from training.evaluation.methods import by_person
+from training.evaluation.score_tables import as_text
 from training.evaluation.scoring import evaluate
-from training.evaluation.tables import as_text
 from training.loop.devices import choose_device, process_group
 from training.loop.state import state_path
 from training.progress import rank, say

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor, nn
 
-from edge.spec import ModelSpec
+from edge.models.spec import ModelSpec
 
 IGNORED = -100
 # "signal": float32 (batch, channels, samples), detrended and scaled as the spec says.

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from firmware_bridge import commands
+from edge import cli
 
 REDRAW_S = 0.25
 LOG_EVERY_S = 60
@@ -23,7 +23,7 @@ def rank() -> int:
 
 def say(text: str, passing: bool = False) -> None:
     if rank() == 0:
-        commands.say(text, passing)
+        cli.say(text, passing)
 
 
 class Status:

@@ -8,7 +8,7 @@ import torch
 
 from edge.errors import EdgeError
 from training.architectures import build, network_class
-from training.architectures.options import labels_of
+from training.architectures.option_checks import labels_of
 from training.checkpoint import load_checkpoint
 from training.config import FINE_TUNING, Config, merge
 from training.datasets import MIXTURES, Dataset, choose_dataset, fixed_batches, open_dataset

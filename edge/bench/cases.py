@@ -11,9 +11,9 @@ import numpy as np
 from edge.bench.peers import PEERS
 from edge.cleaner import Cleaner
 from edge.detector import Detector
-from edge.model import load_model
-from edge.preprocessing import preprocess
-from edge.spec import ModelSpec
+from edge.dsp.preprocessing import preprocess
+from edge.models.loading import load_model
+from edge.models.spec import ModelSpec
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from pathlib import Path
 from edge.bench.cases import Case, Stream, chunks_for
 from edge.bench.peers import PEERS
 from edge.bench.workload import BUSY_S, busy_seconds
+from edge.cli import printable
 from edge.errors import EdgeError
-from edge.readers.recording import printable
-from edge.runtimes import format_of, import_runtime
+from edge.models.runtimes import format_of, import_runtime
 
 BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -9,12 +9,12 @@ from edge.bench.machine import condition, describe_machine, usable_cores
 from edge.bench.measure import Settings, measure, plan_models, plan_peers
 from edge.bench.outputs import PLOTS, check_writable
 from edge.bench.quality import read_marked
+from edge.cli import add_version_flag, needs_extra, run_command, say, whole_file
+from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from edge.model import DEFAULTS, ROLES
-from edge.runtimes import PACKAGES, installed_runtime
-from edge.signals import MAX_CHANNELS
-from edge.spec import MAX_RATE_HZ, MIN_RATE_HZ
-from firmware_bridge.commands import add_version_flag, needs_extra, run_command, say, whole_file
+from edge.models.loading import DEFAULTS, ROLES
+from edge.models.runtimes import PACKAGES, installed_runtime
+from edge.models.spec import MAX_RATE_HZ, MIN_RATE_HZ
 
 WINDOWS, PACED_WINDOWS = 1000, 60
 LIMITS = {"channels": (1, MAX_CHANNELS), "threads": (1, 256), "rate": (MIN_RATE_HZ, MAX_RATE_HZ), "windows": (1, 10**6)}

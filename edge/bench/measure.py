@@ -17,10 +17,10 @@ from edge.bench.peers import PEERS
 from edge.bench.quality import Marked, measure_quality
 from edge.bench.timing import interleaved, paced
 from edge.bench.workload import busy_seconds
+from edge.cli import say
 from edge.errors import SignalError
-from edge.model import load_model
-from edge.runtimes import format_of, installed_runtime
-from firmware_bridge.commands import say
+from edge.models.loading import load_model
+from edge.models.runtimes import format_of, installed_runtime
 
 
 class Settings(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.bench.workload import resting
-from edge.preprocessing import preprocess
+from edge.dsp.preprocessing import preprocess
 
 CALIBRATION_S = 60
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from edge.bench.formatting import Row
 from edge.bench.results import Results, heading
-from edge.bench.tables import Row
-from edge.readers.recording import printable
+from edge.cli import printable
 
 MARKS = {"p50": ("o", "#0072b2"), "p95": ("s", "#56b4e9"), "p99": ("|", "#d55e00")}
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from edge.cleaner import clean
 from edge.detector import detect
+from edge.dsp.preprocessing import Preprocessor
 from edge.errors import EdgeError
-from edge.model import Model
-from edge.preprocessing import Preprocessor
-from edge.readers import Recording, read_recording
-from edge.readers.recording import GAP, PADDING
-from edge.spec import CLEAN, NO_SIGNAL
+from edge.models.loading import Model
+from edge.models.spec import CLEAN, NO_SIGNAL
+from edge.recordings import Recording, read_recording
+from edge.recordings.recording import GAP, PADDING
 
 HOP_S = 0.5
 CLEAN_WORDS = (CLEAN, "none", "null", "bckg")

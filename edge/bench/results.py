@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+from edge.bench.formatting import Column, Row, as_csv, as_markdown, as_text, markdown_text
 from edge.bench.machine import summary
-from edge.bench.tables import Column, Row, as_csv, as_markdown, as_text, markdown_text
+from edge.cli import printable
 from edge.errors import EdgeError
-from edge.readers.recording import printable
 
 FORMAT_VERSION = 1
 COLUMNS = (

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from edge.resample import Resampler
-from edge.sources.person import SimulatedPerson
+from edge.dsp.resample import Resampler
+from edge.simulation.person import SimulatedPerson
 
 BUSY_S = 12
 ACTIONS = ("blink", "clench", "move", "chew")
@@ -13,14 +13,14 @@ ACTIONS = ("blink", "clench", "move", "chew")
 
 def busy_seconds(rate: int, channels: int) -> list[np.ndarray]:
     """One-second chunks with an artifact in each, since a cleaner may have less to do without."""
-    person = SimulatedPerson(spontaneous=False, realtime=False)
+    person = SimulatedPerson(spontaneous=False)
     for second, action in zip(range(BUSY_S), itertools.cycle(ACTIONS)):
         person.cue(action, 1.0, second)
     return [chunk.copy() for chunk in np.hsplit(_take(person, BUSY_S, rate, channels), BUSY_S)]
 
 
 def resting(rate: int, channels: int, duration_s: int) -> np.ndarray:
-    return _take(SimulatedPerson(spontaneous=False, realtime=False), duration_s, rate, channels)
+    return _take(SimulatedPerson(spontaneous=False), duration_s, rate, channels)
 
 
 def _take(person: SimulatedPerson, duration_s: int, rate: int, channels: int) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.offline.comparison import Excerpt
 from edge.offline.findings import Findings
-from edge.readers.gaps import runs
+from edge.recordings.gaps import runs
 
 TIMELINE_COLUMNS = 400
 TRACE_POINTS = 700

@@ -7,9 +7,9 @@ import numpy as np
 
 from edge.cleaner import Cleaner
 from edge.detector import Detector
-from edge.model import Model, ModelSource, resolve_model
+from edge.models.loading import Model, ModelSource, resolve_model
 from edge.offline.findings import Findings
-from edge.readers import Reader
+from edge.recordings import Reader
 
 TAIL_WINDOWS = 6  # enough for the filters to settle before the last window
 

@@ -8,18 +8,16 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
+from edge.cli import StopSignals, add_version_flag, printable, run_command, say
 from edge.errors import EdgeError
-from edge.live.stopping import StopSignals
+from edge.models.spec import LEVELS
 from edge.offline.charts import clock
 from edge.offline.cleaning import Settings
 from edge.offline.files import clean_file
 from edge.offline.jobs import BESIDE, Guard, Job, is_batch, plan
-from edge.readers import open_recording
-from edge.readers.options import add_file_options, file_options
-from edge.readers.recording import printable
-from edge.spec import LEVELS
-from edge.writers.files import FORMATS
-from firmware_bridge.commands import add_version_flag, run_command, say
+from edge.recordings import open_recording
+from edge.recordings.file_flags import add_file_options, file_options
+from edge.recordings.writer import FORMATS
 
 REDRAW_S, LOG_EVERY_S = 0.2, 10.0
 

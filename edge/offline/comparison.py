@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.dsp.preprocessing import Preprocessor
+from edge.models.spec import CLEAN, Filters
 from edge.offline.findings import FAULTS, Findings
-from edge.preprocessing import Preprocessor
-from edge.spec import CLEAN, Filters
 
 CONTEXT_S = 2.0
 EXCERPT_CHANNELS = 4

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.cli import printable, whole_file
 from edge.offline.cleaning import Cleaning, Settings
 from edge.offline.comparison import Comparison
 from edge.offline.findings import Findings
+from edge.offline.html_page import render
 from edge.offline.jobs import CLEANED_MARK, Job
-from edge.offline.report import render
-from edge.readers import Reader
-from edge.readers.recording import printable
-from edge.writers.draft import Draft
-from edge.writers.files import write_draft
-from edge.writers.tables import write_events
-from firmware_bridge.commands import whole_file
+from edge.recordings import Reader
+from edge.recordings.draft import Draft
+from edge.recordings.text.writing import write_events
+from edge.recordings.writer import write_draft
 
 
 def clean_file(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.detector import Verdict
-from edge.readers.gaps import runs
-from edge.readers.recording import Annotation
-from edge.spec import CLEAN, NO_SIGNAL
+from edge.models.spec import CLEAN, NO_SIGNAL
+from edge.recordings.gaps import runs
+from edge.recordings.recording import Annotation
 
 FAULTS = ("flat", "railed", "missing")
 

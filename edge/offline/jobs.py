@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import EdgeError
-from edge.offline.report import GENERATOR
-from edge.readers.through_mne import header_of, parts_of
-from edge.writers.files import format_of
-from edge.writers.tables import EVENTS_HEADER
+from edge.offline.html_page import GENERATOR
+from edge.recordings.text.writing import EVENTS_HEADER
+from edge.recordings.through_mne import header_of, parts_of
+from edge.recordings.writer import format_of
 
 CLEANED_MARK = "cleaned by eeg-edge"
 BESIDE = ""  # in place of a path: name the report or table after the cleaned file

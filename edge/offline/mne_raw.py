@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from edge.model import ModelSource
+from edge.models.loading import ModelSource
 from edge.offline.cleaning import Cleaning, Settings
-from edge.readers import Reader, RecordingError
-from edge.readers.through_mne import from_raw
+from edge.recordings import Reader, RecordingError
+from edge.recordings.through_mne import from_raw
 
 
 def clean_raw(

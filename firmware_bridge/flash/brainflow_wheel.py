@@ -8,7 +8,7 @@ from pathlib import Path
 
 from packaging.utils import InvalidWheelFilename, parse_wheel_filename
 
-from firmware_bridge.errors import EdgeError
+from edge.errors import EdgeError
 from firmware_bridge.flash.system import System
 
 BUILD_GUIDE = "https://github.com/brainflow-dev/brainflow/blob/master/docs/BuildBrainFlow.rst"

@@ -8,16 +8,15 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
-from firmware_bridge.commands import add_version_flag, run_command
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.cli import add_version_flag, printable, run_command
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.first_boot import BY_SSH, cloud_init_is_spent
 from firmware_bridge.flash.plan import Plan, make_plan
 from firmware_bridge.flash.remote import ADDRESS, connect
 from firmware_bridge.flash.settings import choose_settings
 from firmware_bridge.flash.system import RELEASES
 from firmware_bridge.flash.targets import Folder, Image, Target
-from firmware_bridge.text import printable
 
 SETTING_FLAGS = ("board", "port", "detector", "cleaner")
 
@@ -68,7 +67,7 @@ def _flash(arguments: argparse.Namespace) -> None:
             target.write(plan.files, plan.stale)
         if not target.running:
             step = "Write the image to a card" if isinstance(target, Image) else "Eject the card"
-            print(f"Ready. {step} and boot the Pi. The settings are in {layout.CONFIG} on the boot partition.")
+            print(f"Ready. {step} and boot the Pi. The settings are in {card_paths.CONFIG} on the boot partition.")
 
 
 def _open(text: str, ssh_options: Sequence[str]) -> AbstractContextManager[Target]:

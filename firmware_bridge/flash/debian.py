@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from firmware_bridge.errors import EdgeError
+from edge.errors import EdgeError
 from firmware_bridge.flash.packing import pack_wheel
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.tools import run_tool

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import yaml
 
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.targets import Target
 
 OWN_FIRSTRUN = Path(__file__).parent / "device" / "firstrun.sh"
-OWN_RUN = f"{layout.MOUNT}/{layout.FIRSTRUN}"
+OWN_RUN = f"{card_paths.MOUNT}/{card_paths.FIRSTRUN}"
 # With `|| true`, the user's own steps go on whatever becomes of ours.
-HOOK = f"{layout.INSTALL_COMMAND} || true"
+HOOK = f"{card_paths.INSTALL_COMMAND} || true"
 HEADER = "#cloud-config"
 BY_SSH = "boot the Pi once and use edge-flash user@host"
 
 
 def first_boot_files(target: Target) -> dict[str, bytes]:
     """The files that start the installer, in the order to write them."""
-    if target.running or layout.STATUS in target.names:
+    if target.running or card_paths.STATUS in target.names:
         return {}  # the installer has run there, so it looks for an update at every boot
     cmdline = _text(target, "cmdline.txt")
     run = re.search(r"(?:^|\s)systemd\.run=(\S+)", cmdline)
@@ -34,7 +34,7 @@ def first_boot_files(target: Target) -> dict[str, bytes]:
         elif not files:
             raise EdgeError(f"cmdline.txt already runs {run[1]!r}, which is not on the card: {BY_SSH}")
     elif not files:
-        files[layout.FIRSTRUN] = OWN_FIRSTRUN.read_text()
+        files[card_paths.FIRSTRUN] = OWN_FIRSTRUN.read_text()
         # The firmware reads only the first line. The three words go last, where first-run scripts cut them off.
         first, _, rest = cmdline.strip().partition("\n")
         words = f"systemd.run={OWN_RUN} systemd.run_success_action=reboot systemd.unit=kernel-command-line.target"
@@ -44,7 +44,7 @@ def first_boot_files(target: Target) -> dict[str, bytes]:
 
 def cloud_init_is_spent(target: Target) -> bool:
     """Whether the card has booted already, after which cloud-init no longer acts on user-data."""
-    if target.running or layout.STATUS in target.names or "user-data" not in target.names:
+    if target.running or card_paths.STATUS in target.names or "user-data" not in target.names:
         return False
     # The first boot takes these words out as it grows the root partition.
     return not re.search(r"\s(resize|init=\S+|systemd\.run=\S+)(\s|$)", _text(target, "cmdline.txt"))

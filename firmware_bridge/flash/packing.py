@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
 
-from firmware_bridge.commands import whole_file
+from edge.cli import whole_file
 
 
 def pack_wheel(

@@ -14,8 +14,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.system import WRITE_CARD, System, running_system
 from firmware_bridge.flash.targets import Target
 from firmware_bridge.flash.tools import run_tool
@@ -40,14 +40,14 @@ class Remote(Target):
     def system(self, release: str | None) -> System:
         system = running_system(self.name, self._survey["python"], self._survey["multiarch"])
         if not {"config.txt", "cmdline.txt"} <= self.names:
-            raise EdgeError(f"{self.name} has no Raspberry Pi boot partition at {layout.MOUNT}: {WRITE_CARD}")
+            raise EdgeError(f"{self.name} has no Raspberry Pi boot partition at {card_paths.MOUNT}: {WRITE_CARD}")
         if release not in (None, system.release):
             raise EdgeError(f"{self.name} runs {system.release}, not {release}: leave out --os")
         return system
 
     def read(self, name: str) -> bytes:
         # On a line of its own, apart from whatever a login script prints.
-        command = f"echo; base64 -w 0 {shlex.quote(f'{layout.MOUNT}/{name}')}"
+        command = f"echo; base64 -w 0 {shlex.quote(f'{card_paths.MOUNT}/{name}')}"
         return base64.b64decode(self._run(command, b"").rpartition(b"\n")[2])
 
     def digest(self, name: str) -> str:
@@ -101,11 +101,11 @@ def _archive(files: Mapping[str, bytes], stale: Sequence[str]) -> bytes:
     """The files, numbered, with a script that puts each in its place and runs the installer."""
     lines = ["set -e"]
     for number, name in enumerate(files):
-        path = PurePosixPath(layout.MOUNT, name)
+        path = PurePosixPath(card_paths.MOUNT, name)
         folder, part, whole = (shlex.quote(str(text)) for text in (path.parent, f"{path}.part", path))
         lines += [f"mkdir -p {folder}", f"cat {number} > {part}", f"sync {part}", f"mv {part} {whole}"]
-    lines += [f"rm -f {shlex.quote(f'{layout.MOUNT}/{name}')}" for name in stale]
-    lines += [f"exec {layout.INSTALL_COMMAND}\n"]
+    lines += [f"rm -f {shlex.quote(f'{card_paths.MOUNT}/{name}')}" for name in stale]
+    lines += [f"exec {card_paths.INSTALL_COMMAND}\n"]
     members = {str(number): content for number, content in enumerate(files.values())}
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w") as tar:

@@ -13,8 +13,8 @@ from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.debian import pack_numpy
 from firmware_bridge.flash.packing import pack_wheel
 from firmware_bridge.flash.system import System
@@ -30,7 +30,7 @@ LEFT_OUT = ("brainflow", "pyyaml")
 
 
 def runtime_files(system: System, extras: Collection[str], cache: Path, brainflow: Path | None) -> dict[str, bytes]:
-    """The files under layout.RUNTIME. The manifest is last, so that it never describes files that are not there."""
+    """The files under card_paths.RUNTIME. The manifest is last, so that it never describes files that are not there."""
     try:
         project = distribution(PROJECT)
     except PackageNotFoundError as error:
@@ -51,12 +51,12 @@ def runtime_files(system: System, extras: Collection[str], cache: Path, brainflo
         "python": system.python,
         "multiarch": system.processor.multiarch,
         "unpacked_bytes": unpacked_bytes,
-        "commands": {script.name: script.value for script in scripts if script.module.startswith("edge.")},
+        "commands": {script.name: script.value for script in scripts if _runs_on_the_pi(script.module)},
         "files": {name: sha256(content).hexdigest() for name, content in files.items()},
     }
     manifest["release"] = f"{project.version}-{sha256(json.dumps(manifest, sort_keys=True).encode()).hexdigest()[:10]}"
     files["manifest.json"] = json.dumps(manifest, indent=2, sort_keys=True).encode()
-    return {f"{layout.RUNTIME}/{name}": content for name, content in files.items()}
+    return {f"{card_paths.RUNTIME}/{name}": content for name, content in files.items()}
 
 
 def device_requirements(project: Distribution, system: System, extras: Collection[str]) -> list[Requirement]:
@@ -80,6 +80,10 @@ def third_party_wheels(
     if system.architecture == "armhf" and not best_wheel("numpy", SpecifierSet("<2"), system, cache):
         pack_numpy(system, cache)
     return gather(requirements, system, cache, {"brainflow": brainflow} if brainflow else {})
+
+
+def _runs_on_the_pi(module: str) -> bool:
+    return module.partition(".")[0] in PACKAGES and not module.startswith(f"{__package__}.")
 
 
 def _own_files(system: System) -> dict[str, bytes]:

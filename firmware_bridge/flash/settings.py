@@ -11,12 +11,12 @@ from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 
-from firmware_bridge.config import Config
-from firmware_bridge.config_file import parse_config, read_config, render_config
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.targets import Target
+from firmware_bridge.run.config import Config
+from firmware_bridge.run.config_file import parse_config, read_config, render_config
 
 ROLES = ("detector", "cleaner")
 DESKTOP_PORT = re.compile(r"COM\d+|/dev/(cu|tty)\..*", re.IGNORECASE)
@@ -44,12 +44,12 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         content, resolved = source.read_bytes(), read_config(source)
         changes = {role: path for role in ROLES if (path := getattr(resolved, role))} | changes
     else:
-        on_card = [name for name in (layout.CONFIG, f"{layout.CONFIG}.txt") if name in target.names]
+        on_card = [name for name in (card_paths.CONFIG, f"{card_paths.CONFIG}.txt") if name in target.names]
         content = target.read(on_card[0]) if on_card else render_config().encode()
     try:
         written = parse_config(content)
     except EdgeError as error:
-        raise EdgeError(f"{layout.CONFIG} on {target.name}: {error}, or replace the file with --config") from error
+        raise EdgeError(f"{card_paths.CONFIG} on {target.name}: {error}, or replace the file with --config") from error
     models = {}
     local = {role: Path(changes[role]) for role in ROLES if changes.get(role)}
     for role, path in local.items():
@@ -57,7 +57,7 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         # A changed model gets a new name, so the config that a failed update goes back to still finds its own.
         stem = re.sub(r"[^A-Za-z0-9_-]", "_", path.stem)[:40]
         suffix = ".tflite" if model[4:8] == b"TFL3" else ".onnx"
-        changes[role] = f"{layout.MODELS}/{stem}-{sha256(model).hexdigest()[:8]}{suffix}"
+        changes[role] = f"{card_paths.MODELS}/{stem}-{sha256(model).hexdigest()[:8]}{suffix}"
         models[changes[role]] = model
     config = written.updated(changes | ({"file": ""} if changes.get("board") else {}))
     if not config.board and not config.file:
@@ -80,7 +80,7 @@ def _check_place(role: str, path: str, target: Target, system: System, placed: M
     if system.model_suffix == ".tflite" and path.lower().endswith(".onnx"):
         raise EdgeError(f"the {role} is an .onnx file, and 32-bit ARM runs only .tflite: export one with edge-quantize")
     name = str(PurePosixPath(path.replace("\\", "/")))
-    if name.startswith(f"{layout.FOLDER}/") and name not in {*target.names, *placed}:
+    if name.startswith(f"{card_paths.FOLDER}/") and name not in {*target.names, *placed}:
         raise EdgeError(f"the config's {role} {path!r} is not on {target.name}: give the file with --{role}")
 
 
@@ -93,11 +93,20 @@ def _try_models(config: Config, paths: Mapping[str, Path]) -> None:
     if not paths:
         return
     with tempfile.TemporaryDirectory() as scratch:
-        trial = Path(scratch, layout.CONFIG)
+        trial = Path(scratch, card_paths.CONFIG)
         board = Config(board=config.board, channels=config.channels, channel_names=config.channel_names)
         settings = {role: path.resolve().as_posix() for role, path in paths.items()}
         trial.write_text(render_config(board.updated(settings)), encoding="utf-8")
-        doctor = [sys.executable, "-P", "-m", "edge.doctor.command", "--config", str(trial), "--only", "models"]
+        doctor = [
+            sys.executable,
+            "-P",
+            "-m",
+            "firmware_bridge.doctor.command",
+            "--config",
+            str(trial),
+            "--only",
+            "models",
+        ]
         result = subprocess.run(doctor, capture_output=True, text=True, errors="replace")
     if result.returncode:
         failures = re.findall(r"^FAIL\s+\S+\s+(.*)", result.stdout, re.MULTILINE)

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from firmware_bridge.errors import EdgeError
+from edge.errors import EdgeError
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from hashlib import sha256
 from pathlib import Path, PurePosixPath
 
-from firmware_bridge.commands import whole_file
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.flash import layout
+from edge.cli import whole_file
+from edge.errors import EdgeError
+from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.system import System, card_system
 from firmware_bridge.flash.tools import run_tool
 
@@ -51,7 +51,7 @@ class Target(ABC):
 class Folder(Target):
     def __init__(self, path: Path) -> None:
         self.name, self._path = str(path), path
-        found = (*path.iterdir(), *(path / layout.FOLDER).rglob("*"))
+        found = (*path.iterdir(), *(path / card_paths.FOLDER).rglob("*"))
         self.names = {file.relative_to(path).as_posix() for file in found if os.path.isfile(file)}  # noqa: PTH113
         self.names |= {name.lower() for name in self.names if name.isupper() and (path / name.lower()).is_file()}
 

@@ -5,8 +5,8 @@ import subprocess
 from collections.abc import Sequence
 from typing import Any
 
-from firmware_bridge.errors import EdgeError
-from firmware_bridge.text import printable
+from edge.cli import printable
+from edge.errors import EdgeError
 
 
 def run_tool(command: Sequence[object], failure: str, remedy: str, **options: Any) -> bytes:

@@ -14,7 +14,7 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import InvalidWheelFilename, canonicalize_name, parse_wheel_filename
 from packaging.version import Version
 
-from firmware_bridge.errors import EdgeError
+from edge.errors import EdgeError
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.tools import run_tool
 

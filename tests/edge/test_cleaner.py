@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edge
-from edge.gate import Gate
-from edge.model import Model
-from edge.spec import ModelSpec
+from edge.dsp.gate import Gate
+from edge.models.loading import Model
+from edge.models.spec import ModelSpec
 
 RATE = 250
 SPAN = {"output_start": 280, "output_samples": 80, "hop_samples": 64}

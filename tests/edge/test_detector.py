@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edge
-from edge.model import Model
-from edge.spec import ModelSpec
+from edge.models.loading import Model
+from edge.models.spec import ModelSpec
 
 RATE = 250
 

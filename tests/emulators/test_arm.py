@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 
 import edge
-from edge.sources.cyton import NAMES, RAIL_UV
-from edge.sources.person import SimulatedPerson
+from edge.simulation.person import SimulatedPerson
+from firmware_bridge.boards.cyton import NAMES, RAIL_UV
 from firmware_bridge.flash.command import main
 from tests.support.cards import make_card
 from tests.support.cyton import EmulatedCyton, quantized
@@ -44,7 +44,7 @@ def pi(request, emulated_pi):
 
 
 def simulated_signal():
-    person = SimulatedPerson(seed=1, spontaneous=False, realtime=False)
+    person = SimulatedPerson(seed=1, spontaneous=False)
     for action, duration_s, delay_s in (("blink", 0.4, 3.3), ("clench", 1.5, 6.2), ("loose", 1, 9)):
         person.cue(action, duration_s, delay_s)
     return quantized(person.take(250 * (SECONDS + 2)))

@@ -122,7 +122,7 @@ def test_cloud_init_installs_beside_the_login_and_a_bad_update_is_taken_back(con
     working = status.read_text().splitlines()[0]
 
     own_files = runtime._own_files
-    broken = {"edge/live/command.py": b"raise SystemExit('out of order')"}
+    broken = {"firmware_bridge/run/command.py": b"raise SystemExit('out of order')"}
     monkeypatch.setattr(runtime, "_own_files", lambda system: own_files(system) | broken)
     assert container.flash() == 0
     with container.booted():

@@ -4,7 +4,7 @@ import pytest
 import torch
 from onnx import numpy_helper
 
-from edge.model import open_model
+from edge.models.loading import open_model
 from quantize.errors import ExportError
 from quantize.export import Export
 from quantize.ranges import activation_grid, measure_ranges

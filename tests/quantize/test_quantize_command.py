@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edge
-from edge.model import load_model
+from edge.models.loading import load_model
 from quantize import workshop
 from quantize.command import main
 from training.defaults import mixtures

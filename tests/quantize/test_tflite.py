@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from edge.model import open_model
+from edge.models.loading import open_model
 from quantize.export import Export
 from tests.support.networks import error, small, windows
 from training.architectures import build

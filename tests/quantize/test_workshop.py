@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import torch
 
-from edge.model import open_model
+from edge.models.loading import open_model
 from quantize.aware import rounding
 from quantize.export import Export
 from quantize.search import Budget, search

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import edge
-from firmware_bridge.config import Config as DeviceConfig
+from firmware_bridge.run.config import Config as DeviceConfig
 from tests.support.surface import PROJECT, flags_of, main_of, parameters_of
 from training.architectures import network_class
 from training.config import Config as TrainingConfig

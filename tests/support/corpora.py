@@ -4,9 +4,8 @@ import zlib
 
 import numpy as np
 
-from edge.readers import Annotation, Recording
-from edge.spec import ModelSpec
-from edge.writers import write_recording
+from edge.models.spec import ModelSpec
+from edge.recordings import Annotation, Recording, write_recording
 
 RATE = 128
 NAMES = ["Fp1", "Fp2", "C3", "O1"]

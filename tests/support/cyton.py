@@ -38,7 +38,7 @@ def sample_bytes(index, microvolts):
 
 
 def simulated_signal(seconds=60):
-    from edge.sources.person import SimulatedPerson
+    from edge.simulation.person import SimulatedPerson
 
     return SimulatedPerson().take(250 * seconds)
 

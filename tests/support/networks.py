@@ -5,8 +5,8 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from edge.model import open_model
-from edge.spec import ModelSpec
+from edge.models.loading import open_model
+from edge.models.spec import ModelSpec
 from training.architectures import build
 from training.checkpoint import as_model
 from training.network import Network

@@ -12,12 +12,12 @@ from unittest import mock
 
 import pytest
 
-from edge.live.command import main
-from edge.live.stopping import StopSignals
+from edge.cli import StopSignals
+from firmware_bridge.run.command import main
 from tests.support.ptys import Pluggable
 
 DEADLINE_S = 60
-MAIN = "import sys; from edge.live.command import main; sys.exit(main())"
+MAIN = "import sys; from firmware_bridge.run.command import main; sys.exit(main())"
 
 
 def wait_for(condition):

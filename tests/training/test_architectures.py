@@ -4,7 +4,7 @@ import torch
 
 import edge
 from edge.errors import EdgeError
-from edge.model import open_model
+from edge.models.loading import open_model
 from quantize.export import Export
 from tests.support import corpora
 from training.architectures import ARCHITECTURES, build

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 import edge
-from edge.record.command import main as record
+from firmware_bridge.record.command import main as record
 from tests.support import corpora
 from training.architectures import build
 from training.checkpoint import as_model, load_checkpoint

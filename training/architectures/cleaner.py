@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from edge.spec import ModelSpec
+from edge.models.spec import ModelSpec
 from training.architectures.blocks import (
     UNIT_UV,
     AcrossChannels,

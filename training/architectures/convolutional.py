@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from training.architectures.denoiser import OVERLAP, Denoiser
-from training.architectures.options import choice, montage_of, number, window_samples
+from training.architectures.option_checks import choice, montage_of, number, window_samples
 
 RATE = 256
 PAPER_WINDOW_S = 5

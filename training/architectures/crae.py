@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from training.architectures.denoiser import OVERLAP, Denoiser
-from training.architectures.options import choice, montage_of, number, window_samples
+from training.architectures.option_checks import choice, montage_of, number, window_samples
 
 RATE = 500
 KERNELS = (3, 5, 7)

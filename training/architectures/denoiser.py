@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from edge.spec import ModelSpec
-from training.architectures.options import number
+from edge.models.spec import ModelSpec
+from training.architectures.option_checks import number
 from training.network import Batch, Network
 
 OVERLAP = 0.25

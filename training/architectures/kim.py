@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from edge.spec import MAX_WINDOW_S, ModelSpec
-from training.architectures.options import BINARY_LABELS, choice, labels_of, montage_of, number, window_samples
+from edge.models.spec import MAX_WINDOW_S, ModelSpec
+from training.architectures.option_checks import BINARY_LABELS, choice, labels_of, montage_of, number, window_samples
 from training.network import Batch, Network
 
 RATE = 250

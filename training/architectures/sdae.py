@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from edge.errors import EdgeError
 from training.architectures.denoiser import Denoiser
-from training.architectures.options import choice, montage_of, number, whole, window_samples
+from training.architectures.option_checks import choice, montage_of, number, whole, window_samples
 
 RATE = 128
 

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from edge.dsp.scaling import detrend
 from edge.errors import EdgeError
-from edge.scaling import detrend
 from training.architectures.denoiser import OVERLAP, Denoiser
-from training.architectures.options import number, whole, window_samples
+from training.architectures.option_checks import number, whole, window_samples
 
 RATE = 256
 LEVELS = 4

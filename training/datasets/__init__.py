@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from edge.errors import EdgeError
-from edge.model import ROLES
-from edge.spec import ModelSpec
+from edge.models.loading import ROLES
+from edge.models.spec import ModelSpec
 
 if TYPE_CHECKING:
-    from training.datasets.layout import Layout
+    from training.datasets.recording_folders import Layout
     from training.network import Batch
 
 LAYOUTS = {

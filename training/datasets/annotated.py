@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edge.errors import EdgeError
-from edge.spec import CLEAN, ModelSpec
+from edge.models.spec import CLEAN, ModelSpec
 from training.datasets.labels import IGNORE, Vocabulary
-from training.datasets.layout import Layout, Names
+from training.datasets.recording_folders import Layout, Names
 from training.datasets.takes import Event, Source, Take, within
 from training.datasets.windows import LabelledWindows
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from edge.errors import EdgeError
-from training.datasets.layout import Names
 from training.datasets.mixed import Mixed
+from training.datasets.recording_folders import Names
 from training.datasets.takes import Source, Take
 
 EPOCH_S = 2

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from training.datasets.eegdenoisenet import array_in
-from training.datasets.layout import recordings_in
 from training.datasets.physionet import trials_in
+from training.datasets.recording_folders import recordings_in
 from training.datasets.tuh import labels_beside
 
 TUH_STARTS = (b"# version", b"version", b"channel,")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from edge.errors import EdgeError
-from edge.spec import CLEAN, NO_SIGNAL
+from edge.models.spec import CLEAN, NO_SIGNAL
 from training.datasets.takes import Event, Span, within
 
 ARTIFACT = "artifact"  # of no stated kind

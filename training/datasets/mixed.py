@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from edge.dsp.montage import montage_matrix
+from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
-from edge.montage import montage_matrix
-from edge.preprocessing import preprocess
-from edge.readers import read_recording
-from edge.spec import CLEAN, ModelSpec
+from edge.models.spec import CLEAN, ModelSpec
+from edge.recordings import read_recording
 from training.datasets.labels import IGNORE, Vocabulary, in_order
-from training.datasets.layout import Layout, Names, recordings_in
 from training.datasets.mixing import Mixer, prepare_artifact
+from training.datasets.recording_folders import Layout, Names, recordings_in
 from training.datasets.splits import split_people, split_time
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Event, Source, Take

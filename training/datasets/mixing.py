@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.signal.windows import tukey
 
-from edge.electrodes import canonical
-from edge.preprocessing import to_model_rate
-from edge.spec import ModelSpec
+from edge.dsp.electrodes import canonical
+from edge.dsp.preprocessing import to_model_rate
+from edge.models.spec import ModelSpec
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Take, usable_spans
 from training.simulation import head

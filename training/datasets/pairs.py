@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from edge.electrodes import canonical
+from edge.dsp.electrodes import canonical
 from edge.errors import EdgeError
-from edge.spec import ModelSpec
-from training.datasets.layout import Layout
+from edge.models.spec import ModelSpec
+from training.datasets.recording_folders import Layout
 from training.datasets.takes import Source, Take
 from training.datasets.windows import PairedWindows
 

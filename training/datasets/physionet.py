@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
-from edge.preprocessing import preprocess
-from training.datasets.layout import recordings_in
 from training.datasets.pairs import Pairs
+from training.datasets.recording_folders import recordings_in
 from training.datasets.takes import Source, Take
 
 RATE = 2048.0

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from edge.spec import ModelSpec
+from edge.models.spec import ModelSpec
 from training import simulation
-from training.datasets.layout import Names
 from training.datasets.mixed import Mixed, MixedWindows, electrodes_of
+from training.datasets.recording_folders import Names
 from training.datasets.takes import Source, Take
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from firmware_bridge.commands import whole_file
+from edge.cli import whole_file
 
 FORMAT_VERSION = 1
 Entry = tuple[dict[str, Any], np.ndarray]  # JSON notes, and (rows, samples)

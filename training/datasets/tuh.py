@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import EdgeError
-from edge.spec import CLEAN
+from edge.models.spec import CLEAN
 from training.datasets.annotated import Labelled
 from training.datasets.labels import IGNORE, Vocabulary
 from training.datasets.takes import Event, Source, Take

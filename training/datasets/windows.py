@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from edge.dsp.montage import montage_matrix
+from edge.dsp.preprocessing import to_model_rate
+from edge.dsp.scaling import detrend, scale_windows
 from edge.errors import EdgeError, SignalError
-from edge.montage import montage_matrix
-from edge.preprocessing import to_model_rate
-from edge.scaling import detrend, scale_windows
-from edge.spec import CLEAN, ModelSpec
+from edge.models.spec import CLEAN, ModelSpec
 from training.datasets.labels import IGNORE, in_order, index_in, window_labels
-from training.datasets.layout import Layout
+from training.datasets.recording_folders import Layout
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Take, usable_spans, within
 from training.network import Batch

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 from scipy import signal as dsp
 
-from edge.preprocessing import preprocess
+from edge.dsp.preprocessing import preprocess
 
 RATE = 256
 QUIET_SWING_UV = 75.0

@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from edge.cli import whole_file
 from edge.errors import EdgeError
-from edge.spec import CLEAN, ModelSpec
-from firmware_bridge.commands import whole_file
+from edge.models.spec import CLEAN, ModelSpec
 from training import simulation
 from training.defaults.corpus import SCENE_S, Corpus, read_corpus
 from training.defaults.scenes import CHANNELS, KIND_SHARES, SCENES_PER_AMPLIFIER, amplifier_scenes

@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal as dsp
 
-from edge.preprocessing import to_model_rate
-from edge.spec import ModelSpec
+from edge.dsp.preprocessing import to_model_rate
+from edge.models.spec import ModelSpec
 from training import simulation
 from training.defaults.corpus import SCENE_S, Corpus
 from training.defaults.mining import RATE

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edge import Verdict, preprocess
-from edge.spec import CLEAN
+from edge.models.spec import CLEAN
 from training.datasets.labels import ARTIFACT
 from training.datasets.takes import Take
 from training.evaluation.methods import Method, NotApplicableError

@@ -6,11 +6,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+from edge.cli import add_version_flag, needs_extra, run_command, whole_file
 from edge.detector import MIN_HOP_S
 from edge.errors import EdgeError
-from edge.model import ROLES
-from edge.spec import LEVELS
-from firmware_bridge.commands import add_version_flag, needs_extra, run_command, whole_file
+from edge.models.loading import ROLES
+from edge.models.spec import LEVELS
 from training.arguments import add_data_arguments
 from training.datasets import choose_dataset, open_layout
 from training.progress import say
@@ -55,10 +55,10 @@ def _run(arguments: argparse.Namespace) -> None:
     if not MIN_HOP_S <= arguments.hop < math.inf:
         raise EdgeError(f"the hop is {arguments.hop} s; it must be at least {MIN_HOP_S} s")
     with needs_extra("train"):
-        from training.evaluation.tables import as_text
+        from training.evaluation.score_tables import as_text
 
         if arguments.html:
-            from training.evaluation.report import as_html
+            from training.evaluation.html_page import as_html
         results = _score(arguments)
     if arguments.json:
         _write(arguments.json, json.dumps(results, allow_nan=False) + "\n")

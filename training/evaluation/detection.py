@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge.errors import EdgeError
-from edge.spec import CLEAN
+from edge.models.spec import CLEAN
 from training.datasets.labels import ARTIFACT, IGNORE, in_order, window_labels
 from training.datasets.takes import Take, usable_spans, within
 from training.evaluation.methods import Method

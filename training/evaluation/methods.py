@@ -9,7 +9,7 @@ import numpy as np
 
 import edge
 from edge.errors import EdgeError
-from edge.model import ROLES, Model, default_path, load_model
+from edge.models.loading import ROLES, Model, default_path, load_model
 from training.datasets.takes import Take
 
 # The papers' larger cleaners make megabytes of features for each window, so a recording goes in piece by piece.

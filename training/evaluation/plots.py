@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from training.evaluation.tables import FIGURES, Results
+from training.evaluation.score_tables import FIGURES, Results
 
 WIDTH_IN = 9
 COLOURS = {"before": "#c8702a", "clean": "#222222", "after": "#1f77b4"}

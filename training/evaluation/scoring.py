@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from edge.dsp.montage import montage_matrix
 from edge.errors import EdgeError, SignalError
-from edge.montage import montage_matrix
-from training.datasets.layout import Layout
+from training.datasets.recording_folders import Layout
 from training.datasets.takes import Take
 from training.evaluation.cleaning import CleaningScore
 from training.evaluation.detection import DetectionScore

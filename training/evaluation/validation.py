@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.metrics import f1_score, roc_auc_score
 
+from edge.dsp.gate import BUSY_THRESHOLD, gate
 from edge.errors import EdgeError
-from edge.gate import BUSY_THRESHOLD, gate
-from edge.model import Model
+from edge.models.loading import Model
 from training.network import IGNORED, Batch
 
 # A window holds an artifact from this share of the brain signal's power, and none below the second.

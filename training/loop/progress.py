@@ -4,7 +4,7 @@ import time
 from datetime import timedelta
 from pathlib import Path
 
-from firmware_bridge.commands import whole_file
+from edge.cli import whole_file
 from training.loop.state import History
 from training.progress import Status, say
 

@@ -11,9 +11,9 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 
+from edge.cli import whole_file
 from edge.errors import EdgeError
-from edge.spec import METADATA_KEY
-from firmware_bridge.commands import whole_file
+from edge.models.spec import METADATA_KEY
 from training.config import Config
 from training.network import Network
 

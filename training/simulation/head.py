@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.electrodes import canonical
+from edge.dsp.electrodes import canonical
 
 # Each row's place on the midline, and the angle from the nose at which it meets the ring.
 _ROWS = {

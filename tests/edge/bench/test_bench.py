@@ -14,8 +14,8 @@ from edge.bench.command import main
 from edge.bench.peers import PEERS
 from edge.bench.quality import auroc, measure_quality, read_marked
 from edge.bench.workload import busy_seconds
-from edge.model import DEFAULTS, load_model
-from edge.sources.person import SimulatedPerson
+from edge.models.loading import DEFAULTS, load_model
+from edge.simulation.person import SimulatedPerson
 
 DETECTOR = str(DEFAULTS / "detector.onnx")
 
@@ -38,7 +38,7 @@ def bench(*words):
 
 @pytest.fixture(scope="module")
 def recording(tmp_path_factory):
-    person = SimulatedPerson(spontaneous=False, realtime=False)
+    person = SimulatedPerson(spontaneous=False)
     notes = []
     for start_s, action in ((4, "blink"), (14, "clench"), (24, "move")):
         person.cue(action, 3, start_s)

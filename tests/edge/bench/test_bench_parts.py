@@ -6,8 +6,8 @@ import pytest
 from edge.bench import machine, timing
 from edge.bench.cases import Case, Times
 from edge.bench.cold import cold_start
+from edge.bench.formatting import Column, as_csv, as_markdown, as_text
 from edge.bench.measure import statistics
-from edge.bench.tables import Column, as_csv, as_markdown, as_text
 from edge.errors import EdgeError
 
 

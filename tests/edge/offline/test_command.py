@@ -15,9 +15,9 @@ import pytest
 
 import edge
 from edge.offline.command import main
-from edge.readers import edf as edf_reader
-from edge.readers import spool
-from edge.sources.gestures import NAMES
+from edge.recordings import spool
+from edge.recordings.edf import reading as edf_reader
+from edge.simulation.gestures import NAMES
 from tests.support.recordings import gaps, noise, paused, table
 
 
@@ -251,7 +251,7 @@ def test_being_told_to_stop_leaves_nothing(tmp_path, signal, monkeypatch):
 
 def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     monkeypatch.setattr(edf_reader, "BLOCK_VALUES", 4000)
-    monkeypatch.setattr("edge.writers.draft.BLOCK_VALUES", 4000)
+    monkeypatch.setattr("edge.recordings.draft.BLOCK_VALUES", 4000)
     monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1)
     peaks = []
     for seconds in (10, 30, 150):

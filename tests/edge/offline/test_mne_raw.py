@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import edge
-from edge.sources.gestures import NAMES
+from edge.simulation.gestures import NAMES
 
 
 def as_raw(signal, first_sample=0):

@@ -9,9 +9,9 @@ from hashlib import sha256
 
 import pytest
 
-from edge.model import DEFAULTS
-from firmware_bridge.config_file import APPLIANCE, read_config
+from edge.models.loading import DEFAULTS
 from firmware_bridge.flash.packing import pack_wheel
+from firmware_bridge.run.config_file import APPLIANCE, read_config
 from tests.support.cards import contents, make_card
 
 

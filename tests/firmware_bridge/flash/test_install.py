@@ -2,11 +2,11 @@
 
 import pytest
 
-from edge.model import DEFAULTS
-from firmware_bridge.config_file import read_config
+from edge.models.loading import DEFAULTS
+from firmware_bridge.run.config_file import read_config
 from tests.support.cards import make_card
 
-CRASH = {"edge/runtimes.py": b"import os; os.kill(os.getpid(), 4)"}
+CRASH = {"edge/models/runtimes.py": b"import os; os.kill(os.getpid(), 4)"}
 
 
 @pytest.fixture
@@ -79,7 +79,7 @@ def test_an_update_whose_service_does_not_start_is_taken_back(installed, flash, 
     systemctl = '[ "$1" != restart ] || { edge-run --help >/dev/null && readlink /opt/eeg-edge/current >/started; }'
     installed.write("local/bin/systemctl", f"#!/bin/sh\n{systemctl}\n", 0o755)
     release = installed.release
-    change_runtime({"edge/live/command.py": b"raise SystemExit(1)"})
+    change_runtime({"firmware_bridge/run/command.py": b"raise SystemExit(1)"})
     flash(installed.boot)
     installed.later_boot()
     assert "the service did not start" in installed.status

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pytest
 
-from firmware_bridge.config_file import read_config
 from firmware_bridge.flash import system
+from firmware_bridge.run.config_file import read_config
 from tests.support.cards import contents, make_card
 from tests.support.scratch_root import require
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 from packaging.requirements import Requirement
 
-from firmware_bridge.errors import EdgeError
+from edge.errors import EdgeError
 from firmware_bridge.flash.packing import pack_wheel
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.wheels import gather

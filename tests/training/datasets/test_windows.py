@@ -6,11 +6,11 @@ import pytest
 
 from edge import detect
 from edge.errors import EdgeError
-from edge.model import Model
+from edge.models.loading import Model
 from tests.support import corpora
 from tests.support.corpora import CLEANER, DETECTOR, RATE, strongest_hz
 from training.datasets import choose_dataset, fixed_batches, open_dataset, open_layout
-from training.datasets.layout import Layout
+from training.datasets.recording_folders import Layout
 from training.datasets.store import Store
 
 

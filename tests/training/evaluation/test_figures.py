@@ -10,7 +10,7 @@ from sklearn import metrics
 
 from edge import Verdict, preprocess
 from edge.errors import EdgeError
-from edge.model import Model
+from edge.models.loading import Model
 from tests.support import corpora
 from tests.support.corpora import CLEANER, DETECTOR, NAMES, RATE
 from training.datasets.takes import Event, Take

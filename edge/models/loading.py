@@ -1,0 +1,61 @@
+"""Load a model file and run its network."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from edge.errors import ModelError
+from edge.models.runtimes import PACKAGES, Run, format_of, installed_runtime, open_onnx, open_tflite
+from edge.models.spec import ModelSpec
+
+DEFAULTS = Path(__file__).parent
+ROLES = {"detect": "detector", "clean": "cleaner"}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A network and its description. `run` maps float32 (batch, channels, samples) to the network's outputs."""
+
+    spec: ModelSpec
+    run: Run
+
+
+ModelSource = Model | str | os.PathLike[str] | None
+
+
+def load_model(path: str | os.PathLike[str], threads: int = 1) -> Model:
+    """Open an .onnx or .tflite file that `edge-quantize` wrote."""
+    try:
+        return open_model(Path(path).read_bytes(), threads)
+    except OSError as error:
+        raise ModelError(f"cannot read the model {path}: {error.strerror}") from error
+    except ModelError as error:
+        raise ModelError(f"cannot use the model {path}: {error}") from error
+
+
+def open_model(content: bytes, threads: int = 1) -> Model:
+    """The model in a file's content."""
+    description, run = (open_tflite if format_of(content) == "tflite" else open_onnx)(content, threads)
+    return Model(ModelSpec.from_json(description), run)
+
+
+def default_path(task: str) -> Path:
+    """The shipped model for a task, in the first format that has a runtime here."""
+    return DEFAULTS / f"{ROLES[task]}.{next(filter(installed_runtime, PACKAGES), 'onnx')}"
+
+
+def resolve_model(source: ModelSource, task: str) -> Model:
+    """The model that a `model=` argument means, checked to be made for `task`."""
+    if source is None:
+        return _default_model(task)
+    model = source if isinstance(source, Model) else load_model(source)
+    if model.spec.task != task:
+        name = model.spec.architecture if isinstance(source, Model) else source
+        raise ModelError(f"the model {name} is a {ROLES[model.spec.task]}, and a {ROLES[task]} is needed here")
+    return model
+
+
+@cache
+def _default_model(task: str) -> Model:
+    return load_model(default_path(task))

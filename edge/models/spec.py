@@ -1,0 +1,117 @@
+"""What a model file says about itself."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from edge.errors import ModelError
+
+FORMAT_VERSION = 1
+METADATA_KEY = "eeg_edge"
+LEVELS = ("low", "normal", "high")
+CLEAN = "clean"
+NO_SIGNAL = "no_signal"
+MIN_RATE_HZ, MAX_RATE_HZ = 100, 32768
+MAX_WINDOW_S = 60
+
+
+@dataclass(frozen=True)
+class Filters:
+    """The causal filters in front of a model."""
+
+    highpass_hz: float = 0.5
+    lowpass_hz: float = 47.0
+    notch_hz: tuple[float, ...] = (50.0, 60.0)
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """Everything the runtime needs besides the network.
+
+    The network takes float32 (batch, channels, window_samples), after montage, detrending and scaling.
+    A detector gives probabilities, (batch, channels, labels), or (batch, 1, labels) for the window as a whole.
+    A cleaner gives (batch, channels, output_samples) in its input's scale. A second output of that shape, if
+    there is one, is the probability that each sample holds an artifact.
+    """
+
+    task: Literal["detect", "clean"]
+    architecture: str
+    sampling_rate: float
+    window_samples: int
+    filters: Filters = Filters()
+    # Electrodes ("FP1") or bipolar pairs ("FP1-F7"), in the network's order. Empty: any channels.
+    montage: tuple[str, ...] = ()
+    detrend_order: int | None = None
+    # global: (x - offset_uv) / scale_uv. minmax and zscore: each window and channel on its own.
+    scaling: Literal["none", "global", "minmax", "zscore"] = "none"
+    offset_uv: float = 0.0
+    scale_uv: float = 1.0
+    # The artifact probability from which each sensitivity or strength acts.
+    thresholds: dict[str, float] = field(default_factory=lambda: {"low": 0.8, "normal": 0.5, "high": 0.2})
+    # Detectors. The first label is "clean". Scores are averaged over the windows that lie within the last sum_s.
+    labels: tuple[str, ...] = ()
+    sum_s: float = 0.0
+    # Each channel is one more chance of a false alert, so an artifact's odds are divided by channels**channel_discount.
+    channel_discount: float = 0.0
+    # Cleaners. The output covers output_samples from output_start of the window; overlaps are cross-faded.
+    output: Literal["clean", "artifact"] = "clean"
+    output_start: int = 0
+    output_samples: int = 0
+    hop_samples: int = 0
+    # How long an artifact lowers its channel's threshold for; see `edge.dsp.gate`.
+    memory_s: float = 0.0
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        _require(self.task in ("detect", "clean"), "task", self.task)
+        _require(MIN_RATE_HZ <= self.sampling_rate <= MAX_RATE_HZ, "sampling_rate", self.sampling_rate)
+        for name in ("window_samples", "output_start", "output_samples", "hop_samples"):
+            _require(isinstance(getattr(self, name), int) and getattr(self, name) >= 0, name, getattr(self, name))
+        _require(0 < self.window_s <= MAX_WINDOW_S, "window_samples", self.window_samples)
+        _require(0 < self.filters.highpass_hz < self.filters.lowpass_hz, "filters", self.filters)
+        _require(all(hz > 0 for hz in self.filters.notch_hz), "filters", self.filters)
+        _require(all(isinstance(name, str) for name in self.montage), "montage", self.montage)
+        _require(self.detrend_order in (None, *range(21)), "detrend_order", self.detrend_order)
+        _require(self.scaling in ("none", "global", "minmax", "zscore"), "scaling", self.scaling)
+        _require(math.isfinite(self.offset_uv), "offset_uv", self.offset_uv)
+        _require(0 < self.scale_uv < math.inf, "scale_uv", self.scale_uv)
+        _require(all(0 < self.thresholds.get(level, 0) < 1 for level in LEVELS), "thresholds", self.thresholds)
+        if self.task == "detect":
+            named = all(isinstance(label, str) and label != NO_SIGNAL for label in self.labels)
+            _require(named and len(self.labels) > 1 and self.labels[0] == CLEAN, "labels", self.labels)
+            _require(0 <= self.sum_s <= MAX_WINDOW_S, "sum_s", self.sum_s)
+            _require(0 <= self.channel_discount <= 4, "channel_discount", self.channel_discount)
+        else:
+            _require(self.output in ("clean", "artifact"), "output", self.output)
+            _require(0 <= self.memory_s < math.inf, "memory_s", self.memory_s)
+            _require(0 < self.hop_samples <= self.output_samples, "hop_samples", self.hop_samples)
+            _require(self.output_start + self.output_samples <= self.window_samples, "output_start", self.output_start)
+            _require(not any("-" in name for name in self.montage), "montage for a cleaner", self.montage)
+
+    @property
+    def window_s(self) -> float:
+        return self.window_samples / self.sampling_rate
+
+    def to_json(self) -> str:
+        return json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "ModelSpec":
+        try:
+            fields = dict(json.loads(text))
+            version = fields.pop("format_version")
+            if version > FORMAT_VERSION:
+                raise ModelError(
+                    f"it has format version {version}, and this release reads up to {FORMAT_VERSION}: upgrade eeg-edge"
+                )
+            filters = dict(fields["filters"])
+            fields["filters"] = Filters(**filters | {"notch_hz": tuple(filters["notch_hz"])})
+            return cls(**fields | {name: tuple(fields[name]) for name in ("montage", "labels")})
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ModelError(f"its description is damaged ({error!r}): export the model again") from error
+
+
+def _require(valid: bool, name: str, value: object) -> None:
+    if not valid:
+        raise ModelError(f"the model declares an impossible {name}: {value!r}")

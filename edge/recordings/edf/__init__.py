@@ -1,0 +1,1 @@
+"""EDF, EDF+, BDF and BDF+: read, written whole, and written while recording."""

@@ -1,0 +1,122 @@
+"""Whole EDF+ and BDF+ files."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from edge.recordings.draft import Draft
+from edge.recordings.edf import parts as edf
+from edge.recordings.recording import PADDING, Annotation
+from edge.recordings.source import Scale
+
+COARSE_STEP_UV = 0.5
+LONGEST_RECORD_S = 30
+MOST_TINY_RECORDS = 200_000  # past this, a padded last record is a lesser evil than their overhead
+TINY_RECORD_FRAMES = 16
+
+
+def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
+    """Write the draft with `width` bytes a sample, and say what did not fit."""
+    notes: list[str] = []
+    scales = {row: scale for row in range(len(draft.channels)) if (scale := _scale(draft, row, width, notes))}
+    names = [draft.channels[row].name for row in scales]
+    labels = dict(zip(names, edf.labels_for(names), strict=True))
+    channels = [
+        replace(draft.channels[row], name=labels[draft.channels[row].name], scale=scales[row]) for row in scales
+    ]
+    if (step_uv := max(abs(scales[row].step) for row in draft.rows)) > COARSE_STEP_UV:
+        notes.append(
+            f"its range makes steps of up to {step_uv:.2g} uV; " + ("BDF" if width == 2 else "CSV") + " is finer"
+        )
+    record_frames, record_s = _record(draft.frames, draft.frame_rate)
+    records = math.ceil(draft.frames / record_frames)
+    annotations = draft.all_annotations()
+    if filler := records * record_frames - draft.frames:
+        annotations.append(
+            Annotation(float(draft.frames / draft.frame_rate), float(filler / draft.frame_rate), PADDING)
+        )
+    shift_s = draft.start.microsecond / 1e6 if draft.start else 0.0
+    lists = _spread([line for each in annotations for line in edf.annotation_lists(each, shift_s, labels)], records)
+    stamp_bytes = len(f"+{records * float(record_s) + 1:.7f}") + 3
+    room = math.ceil((stamp_bytes + max(map(len, lists), default=0)) / width) * width
+    last = [sorted((0.0, *scale[:2]))[1] for scale in scales.values()]
+    with path.open("wb") as file:
+        file.write(
+            edf.header(channels, record_frames, record_s, records, room, width, draft.start, draft.identification)
+        )
+        done = 0
+        for block in draft.blocks(record_frames):
+            parts = []
+            for place, (row, scale) in enumerate(scales.items()):
+                size = draft.channels[row].per_frame * record_frames
+                values = edf.hold_last(np.append(block[row], [np.nan] * (-len(block[row]) % size)), last[place])
+                last[place] = values[-1]
+                if scale is _LOW_BITS:
+                    values = _low_bits(values, draft.channels[row].scale)
+                parts.append(edf.sample_bytes(values, scale, width).reshape(-1, size * width))
+            numbers = range(done, done := done + len(parts[0]))
+            stamped = (edf.record_stamp(n * float(record_s) + shift_s) + b"".join(lists[n : n + 1]) for n in numbers)
+            parts.append(
+                np.frombuffer(b"".join(each.ljust(room, b"\0") for each in stamped), np.uint8).reshape(-1, room)
+            )
+            file.write(np.concatenate(parts, axis=1).tobytes())
+    return notes
+
+
+_LOW_BITS = Scale(0, 65535, -32768, 32767)
+
+
+def _low_bits(values: np.ndarray, scale: Scale | None) -> np.ndarray:
+    assert scale
+    return np.rint((values - scale.physical_min) / scale.step + scale.digital_min) % 65536
+
+
+def _scale(draft: Draft, row: int, width: int, notes: list[str]) -> Scale | None:
+    """A channel that is not EEG keeps its exact values wherever the format can hold them."""
+    channel, top = draft.channels[row], 2 ** (8 * width - 1)
+    low, high = (draft.lows[row], draft.highs[row]) if draft.lows[row] <= draft.highs[row] else (0.0, 0.0)
+    too_large = max(-low, high) > edf.LARGEST_PHYSICAL
+    if row in draft.rows:
+        notes += [f"{channel.name} is clipped at {edf.LARGEST_PHYSICAL} uV"] * bool(too_large)
+        return edf.scale_for(low, high, width)
+    if (own := channel.scale) and -top <= own.digital_min and own.digital_max < top:
+        stated = all(abs(each) < 1e7 and float(edf.number_field(each)) == each for each in own[:2])
+        if stated and min(own[:2]) - abs(own.step) <= low and high <= max(own[:2]) + abs(own.step):
+            return own
+    if own and channel.name.lower() == "status" and own.digital_max >= top:
+        notes.append("Status keeps its 16 trigger bits; BDF keeps the amplifier's status bits too")
+        return _LOW_BITS
+    if too_large:
+        notes.append(f"{channel.name} was left out, as its values are too large for an EDF header; CSV keeps them")
+        return None
+    if draft.whole[row] and high - low < 2 * top:
+        first = low if -top <= low and high < top - 1 else -top
+        span = max(1, high - low)
+        return Scale(low, low + span, int(first), int(first + span))
+    return edf.scale_for(low, high, width)
+
+
+def _record(frames: int, frame_rate: Fraction) -> tuple[int, str]:
+    """The frames in a record and its duration: one that gives the exact rate, needs no filler, and is near 1 s."""
+    most = max(1, int(LONGEST_RECORD_S * frame_rate))
+    divisors = [n for n in range(1, min(most, math.isqrt(frames)) + 1) if frames % n == 0]
+    second = max(1, round(frame_rate))
+    candidates = {*divisors, *(frames // n for n in divisors), *range(1, 65), second, frame_rate.numerator}
+
+    def cost(count: int) -> tuple[float, int, float]:
+        duration_s = float(edf.number_field(float(count / frame_rate)))
+        error = abs(count / duration_s / float(frame_rate) - 1) if duration_s else 1.0
+        wasteful = count < min(TINY_RECORD_FRAMES, second) and frames / count > MOST_TINY_RECORDS
+        return error + 1e-20 * wasteful, -frames % count, abs(math.log(count / frame_rate))
+
+    best = min((count for count in candidates if count <= most), key=cost)
+    return best, edf.number_field(float(best / frame_rate))
+
+
+def _spread(lists: list[bytes], records: int) -> list[bytes]:
+    """Annotation lists shared evenly among the first records, since every record gets the fullest one's room."""
+    each = max(1, math.ceil(len(lists) / records))
+    return [b"".join(lists[first : first + each]) for first in range(0, len(lists), each)]

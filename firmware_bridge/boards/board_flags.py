@@ -1,0 +1,43 @@
+"""The flags that choose a board, for every command that reads one."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from firmware_bridge.boards.names import DEMO
+from firmware_bridge.run.config import DRIVERS, Config, ConfigError
+from firmware_bridge.run.config_file import read_config
+
+
+def add_source_options(parser: argparse.ArgumentParser) -> Any:
+    """Add the flags, and give their group."""
+    group = parser.add_argument_group("source")
+    add = group.add_argument
+    add("--config", metavar="FILE", help="read settings from this TOML file; flags override it")
+    add("--demo", action="store_true", help="a simulated person, with no hardware")
+    add("--board", metavar="NAME", help="a BrainFlow board's name or id, such as cyton, cyton-daisy or muse-2")
+    add("--port", help="the board's serial port (default: look for a Cyton's dongle)")
+    add("--driver", choices=DRIVERS, help="auto uses BrainFlow, or the built-in Cyton driver where that does not load")
+    add("--board-option", action="append", metavar="KEY=VALUE", help="for BrainFlow, such as mac_address=...")
+    add("--channels", metavar="A,B", help="use only these channels")
+    add("--channel-names", metavar="A,B", help="your own names for the channels in use")
+    return group
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    """The settings of --config, if any, under every flag that was given and is named like a setting."""
+    config = read_config(args.config) if args.config else Config()
+    given = {item.name: value for item in fields(Config) if (value := getattr(args, item.name, None)) is not None}
+    if args.demo:
+        if "board" in given or "file" in given:
+            raise ConfigError("--demo is a source of its own: leave out --board and --file")
+        given["board"] = DEMO
+    if "board" in given or "file" in given:
+        given = {"board": "", "file": ""} | given
+    options = dict(config.board_options)
+    for option in args.board_option or ():
+        key, equals, value = option.partition("=")
+        if not equals:
+            raise ConfigError(f"--board-option is {option!r}; write it as KEY=VALUE, such as ip_port=6789")
+        options[key.strip().replace("-", "_")] = value.strip()
+    return config.updated(given | {"board_options": options})

@@ -1,0 +1,151 @@
+"""Any board that BrainFlow can read."""
+
+import os
+import platform
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from firmware_bridge.boards import cyton
+from firmware_bridge.boards.base import POLL_S, Source, SourceError
+from firmware_bridge.boards.counters import ByteCounter, LearnedCounter
+from firmware_bridge.boards.names import BUILTIN_BOARDS, CYTON_DAISY, find_board
+from firmware_bridge.boards.ports import find_dongle, open_port
+
+BUILD_HELP = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
+BUFFER_S = 10
+_REMEDIES = {
+    "INVALID_ARGUMENTS_ERROR": "it needs --port, or a --board-option such as mac_address, ip_address or ip_port",
+    "UNABLE_TO_OPEN_PORT_ERROR": "check its port or Bluetooth adapter, and close other programs that use it",
+    "ANOTHER_BOARD_IS_CREATED_ERROR": "it is already open in this program",
+}
+
+
+@cache
+def load_brainflow() -> ModuleType:
+    """BrainFlow's board module, with its native library loaded and its log off."""
+    try:
+        from brainflow import board_shim
+
+        # On Python 3.11 its own look-up fails, and it falls back on pkg_resources, which setuptools no longer has.
+        board_shim.files = lambda _: Path(board_shim.__file__).parent
+        board_shim.BoardShim.disable_board_logger()
+    except (ImportError, OSError, AttributeError) as error:
+        raise SourceError(
+            f"BrainFlow does not load on this {platform.machine()} machine ({error}): "
+            f"build it as {BUILD_HELP} describes; only a Cyton or Daisy works without it"
+        ) from error
+    return board_shim
+
+
+def brainflow_problem() -> str | None:
+    """Why BrainFlow cannot be used here, if it cannot."""
+    try:
+        load_brainflow()
+    except SourceError as error:
+        return str(error)
+    return None
+
+
+class BrainFlowBoard(Source):
+    """The EEG channels of a board. `options` are fields of BrainFlowInputParams."""
+
+    def __init__(
+        self, board: str | int, port: str = "", options: Mapping[str, str | int] | None = None, *, other_port: str = ""
+    ) -> None:
+        self._board, self._id = find_board(board)
+        self._brainflow = load_brainflow()
+        self._params = self._parameters(options or {})
+        self._port, self._other_port = port or self._params.serial_port, other_port
+        self._is_cyton = self._board in BUILTIN_BOARDS
+        self._session: Any = None
+        self._lock: Any = None
+        relayed = self._board in ("playback-file", "streaming")
+        if relayed and self._params.master_board == self._brainflow.BoardIds.NO_BOARD:
+            raise SourceError(f"{self._board} passes on another board's data: add --board-option master_board=NAME")
+        self._layout_id = self._params.master_board if relayed else self._id
+        layout = self._brainflow.BoardShim.get_board_descr(self._layout_id)
+        self._rows, self._counter_row = layout.get("eeg_channels"), layout.get("package_num_channel")
+        if not self._rows:
+            raise SourceError(f"the board {self._board} has no EEG channels: choose another")
+        names = layout.get("eeg_names", "").split(",")
+        numbers = [str(row + 1) for row in range(len(self._rows))]
+        self.name = f"{self._board} (BrainFlow{', simulated' if self._board == 'synthetic' else ''})"
+        self.channel_names = tuple(names if all(names) and len(names) == len(numbers) else numbers)
+        self.sampling_rate = float(layout["sampling_rate"])
+        self.rail_uv = cyton.RAIL_UV if self._board.startswith("cyton") else None
+
+    def open(self) -> None:
+        path = self._port or (find_dongle(self._other_port) if self._is_cyton else "")
+        self._params.serial_port = path
+        if self._layout_id in BUILTIN_BOARDS.values():
+            self._counter: ByteCounter | LearnedCounter = ByteCounter(2 if self._layout_id == CYTON_DAISY else 1)
+        else:
+            self._counter = LearnedCounter(max_lost=int(2 * self.sampling_rate))
+        try:
+            self._claim(path)
+            self._session = self._brainflow.BoardShim(self._id, self._params)
+            self._session.prepare_session()
+            self._session.start_stream(int(BUFFER_S * self.sampling_rate))
+        except self._brainflow.BrainFlowError as error:
+            self.close()
+            raise self._failure(error) from error
+        except BaseException:
+            self.close()
+            raise
+
+    def read(self) -> np.ndarray:
+        time.sleep(POLL_S)
+        try:
+            data = self._session.get_board_data()
+        except self._brainflow.BrainFlowError as error:
+            raise self._failure(error) from error
+        if not data.size:
+            if self._lock is not None and not Path(self._params.serial_port).exists():
+                raise SourceError(f"the dongle on {self._params.serial_port} was unplugged: plug it in again")
+            return self.missing()
+        samples = data[self._rows]
+        return samples if self._counter_row is None else self._counter.fill(data[self._counter_row], samples)
+
+    def close(self) -> None:
+        session, lock, self._session, self._lock = self._session, self._lock, None, None
+        if session is not None:
+            with suppress(self._brainflow.BrainFlowError):
+                session.release_session()
+        if lock is not None:
+            with suppress(OSError):
+                lock.close()
+
+    def _claim(self, path: str) -> None:
+        """BrainFlow neither locks a port nor says why one does not open, so it is opened here first."""
+        if not path or os.name != "posix" or "spidev" in path:
+            return
+        self._lock = open_port(path, cyton.BAUD, POLL_S)
+        if self._is_cyton:
+            with suppress(OSError):
+                self._lock.write(b"s")  # a program that was killed leaves the board streaming
+                self._lock.read(65536)
+
+    def _parameters(self, options: Mapping[str, str | int]) -> Any:
+        params = self._brainflow.BrainFlowInputParams()
+        for key, value in options.items():
+            if key not in vars(params):
+                raise SourceError(f"there is no board option {key!r}: choose from {', '.join(vars(params))}")
+            kind = type(getattr(params, key))
+            try:
+                setattr(params, key, find_board(value)[1] if key == "master_board" else kind(value))
+            except ValueError as error:
+                raise SourceError(f"the board option {key} is {value!r}; give a whole number") from error
+        return params
+
+    def _failure(self, error: Any) -> SourceError:
+        code = str(error).split(":")[0]
+        remedy = _REMEDIES.get(code, cyton.NO_ANSWER if self._is_cyton else "switch it on and bring it within range")
+        place = f" on {self._params.serial_port}" if self._params.serial_port else ""
+        return SourceError(f"cannot read the board {self._board}{place} ({code}): {remedy}")

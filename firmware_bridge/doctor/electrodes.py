@@ -1,0 +1,99 @@
+"""Listen to the board for a few seconds, and judge each electrode by rule."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from edge.dsp.faults import find_faults
+from edge.errors import EdgeError
+from firmware_bridge.boards import Source
+from firmware_bridge.doctor.findings import Finding
+from firmware_bridge.doctor.subject import Subject, Unchecked
+
+PATIENCE_S = 5.0
+MAX_LOST_SHARE = 0.02
+EEG_BAND_HZ = (2, 40)
+MAINS_HZ = (50, 60)
+# Rules of thumb, as RMS: resting EEG is 5 to 50 uV, and an ADS1299's own noise is under 1 uV.
+MIN_EEG_UV, MAX_EEG_UV, MAX_MAINS_UV = 1.0, 100.0, 50.0
+BRIDGED_SHARE = 0.02  # of a channel's amplitude, left in its difference from another
+REMEDIES = {
+    "flat": "plug its lead in, or leave the channel out with --channels",
+    "railed": "it has no contact, so seat the electrode and add gel, or leave the channel out with --channels",
+    "missing": "check the board's battery and range",
+}
+
+
+def check_electrodes(subject: Subject) -> Iterator[Finding]:
+    if (source := subject.source) is None:
+        raise Unchecked("there is no board to listen to: add --board NAME")
+    if subject.config.board:
+        subject.require_service_stopped("the board")
+    if source.realtime:
+        print(f"Listening for {subject.args.duration:g} s. Sit still, with a relaxed jaw.", file=sys.stderr)
+    signal = _listen(source, subject.args.duration)
+    yield from judge(signal, source.sampling_rate, source.channel_names, source.rail_uv)
+
+
+def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float | None) -> Iterator[Finding]:
+    """Findings on raw (channels, samples) microvolts. Each figure is a median over seconds, which a blink leaves be."""
+    arrived = np.isfinite(signal).any(axis=0)
+    if (lost := 1 - arrived.mean()) > MAX_LOST_SHARE:
+        remedy = "bring the board nearer, charge it, and put the dongle on an extension lead"
+        yield Finding("warn", f"{lost:.0%} of the samples were lost: {remedy}")
+    samples = round(rate)
+    seconds = np.flatnonzero(arrived).size // samples
+    if not seconds:
+        raise EdgeError("less than a second of signal arrived: check the board's power and range")
+    windows = signal[:, arrived][:, : seconds * samples].reshape(len(signal), seconds, samples)
+    counts = Counter(item for second in range(seconds) for item in find_faults(windows[:, second], rail_uv).items())
+    faults = {row: fault for (row, fault), count in counts.items() if 2 * count >= seconds}
+    windows, taper = np.nan_to_num(windows), np.hanning(samples)
+    spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * taper)
+    spectra *= np.sqrt(2 / (samples * (taper**2).sum()))  # so that a band's norm is its RMS
+    eeg = spectra[..., EEG_BAND_HZ[0] : EEG_BAND_HZ[1] + 1]
+    hum = {hz: _rms_uv(spectra[..., hz - 2 : hz + 3]) for hz in MAINS_HZ}
+    for row, (name, level_uv) in enumerate(zip(names, _rms_uv(eeg), strict=True)):
+        mains_uv, mains_hz = max((levels[row], hz) for hz, levels in hum.items())
+        alike = _rms_uv(eeg - eeg[row]) < BRIDGED_SHARE * level_uv
+        twins = [names[other] for other in range(len(names)) if alike[other] and other != row]
+        if row in faults:
+            yield Finding("fail", f"{name} is {faults[row]}: {REMEDIES[faults[row]]}")
+        elif mains_uv > MAX_MAINS_UV:
+            remedy = "improve its contact and the bias electrode's, and move away from power leads"
+            yield Finding("warn", f"{name} has {mains_uv:.0f} uV of {mains_hz} Hz hum: {remedy}")
+        elif level_uv > MAX_EEG_UV:
+            yield Finding("warn", f"{name} is noisy, at {level_uv:.0f} uV: seat the electrode, and tape its lead down")
+        elif level_uv < MIN_EEG_UV:
+            yield Finding(
+                "warn", f"{name} has only {level_uv:.1f} uV: check that gel does not join it to the reference"
+            )
+        elif twins:
+            remedy = "wipe away gel between them; if all are alike, check the reference electrode"
+            yield Finding("warn", f"{name} has the same signal as {twins[0]}: {remedy}")
+        else:
+            yield Finding("ok", f"{name}: {level_uv:.0f} uV, and {mains_uv:.0f} uV of mains hum")
+    if len(faults) == len(names) > 1:
+        yield Finding("fail", "no channel is usable: check the reference (SRB) and bias electrodes first")
+
+
+def _rms_uv(band: np.ndarray) -> np.ndarray:
+    return np.median(np.linalg.norm(band, axis=2), axis=1)
+
+
+def _listen(source: Source, duration_s: float) -> np.ndarray:
+    chunks, wanted = [source.missing()], round(duration_s * source.sampling_rate)
+    with source:
+        samples, deadline_s = 0, time.monotonic() + duration_s + PATIENCE_S
+        while samples < wanted and (not source.realtime or time.monotonic() < deadline_s):
+            if (chunk := source.read()) is None:
+                break
+            chunks.append(chunk)
+            samples += chunk.shape[1]
+        signal = np.concatenate(chunks, axis=1)[:, :wanted]
+        if not np.isfinite(signal).any():
+            raise EdgeError(source.fault or f"{source.name} sent no samples: check its power and its range")
+    return signal

@@ -1,0 +1,99 @@
+"""Checks of the ports, the pins, the power supply and the disk."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+from edge.bench.machine import condition
+from edge.errors import EdgeError
+from firmware_bridge.boards.names import BUILTIN_BOARDS
+from firmware_bridge.boards.ports import find_dongle, open_port
+from firmware_bridge.doctor.findings import Finding
+from firmware_bridge.doctor.probe import Crash, probe
+from firmware_bridge.doctor.subject import Subject, Unchecked
+
+SYS, DEV = Path("/sys"), Path("/dev")
+MAX_LATENCY_MS = 2
+LOW_DISK_BYTES = 500_000_000
+
+
+def check_ports(subject: Subject) -> Iterator[Finding]:
+    config = subject.config
+    ports = {"the alert port": config.serial} if config.serial else {}
+    if config.port or config.board in BUILTIN_BOARDS:
+        ports = {"the board's port": config.port, **ports}
+    if not ports:
+        raise Unchecked("the settings use none")
+    subject.require_service_stopped("them")
+    for role, path in ports.items():
+        try:
+            path = path or find_dongle(config.serial)
+            open_port(path, config.baud).close()
+        except EdgeError as error:
+            yield Finding("fail", str(error))
+        else:
+            yield Finding("ok", f"{role} {path} opens")
+
+
+def check_latency(subject: Subject) -> Iterator[Finding]:
+    timers = sorted(SYS.glob("bus/usb-serial/devices/*/latency_timer"))
+    if subject.config.port:
+        timers = [timer for timer in timers if timer.parent.name == Path(subject.config.port).resolve().name]
+    if not timers:
+        raise Unchecked("there is no FTDI adapter whose timer Linux shows")
+    for timer in timers:
+        latency_ms = int(timer.read_text())
+        found = f"the latency timer of {timer.parent.name} is {latency_ms} ms"
+        if latency_ms > MAX_LATENCY_MS:
+            yield Finding("warn", f"{found}, so samples come in bursts: run echo 1 | sudo tee {timer}")
+        else:
+            yield Finding("ok", found)
+
+
+def check_gpio(subject: Subject) -> Iterator[Finding]:
+    config = subject.config
+    pins = [pin for pin in (config.led, *config.rgb_led, config.buzzer) if pin is not None]
+    if not pins:
+        raise Unchecked("the settings use no pins")
+    subject.require_service_stopped("the pins")
+    chips = list(DEV.glob("gpiochip*"))
+    if chips and not any(os.access(chip, os.R_OK | os.W_OK) for chip in chips):
+        raise EdgeError(f"no permission to use {chips[0]}: run sudo usermod -aG gpio $USER, and log in again")
+    try:
+        factory = probe("gpio", pins)
+    except Crash as crash:
+        raise EdgeError(f"the pin library {crash}: install lgpio again") from crash
+    named = f"GPIO {', '.join(map(str, pins))}"
+    if factory.startswith("Mock"):
+        yield Finding("warn", f"{named}: only mock pins are driven; unset GPIOZERO_PIN_FACTORY for real ones")
+    else:
+        yield Finding("ok", f"{named} can be driven, through {factory}")
+
+
+def check_power(subject: Subject) -> Iterator[Finding]:
+    throttling = condition()["throttling"]
+    if throttling is None:
+        raise Unchecked("only a Raspberry Pi reports on its supply")
+    if any(state.startswith("under-voltage") for state in throttling):
+        yield Finding("warn", f"{', '.join(throttling)}, which drops USB devices: use a stronger battery or cable")
+    elif throttling:
+        yield Finding("warn", f"{', '.join(throttling)}: give the Pi a heat sink or more air")
+    else:
+        yield Finding("ok", "there has been no under-voltage or throttling")
+
+
+def check_storage(subject: Subject) -> Iterator[Finding]:
+    if not subject.config.save:
+        raise Unchecked("nothing is saved")
+    path = Path(subject.config.save).absolute()
+    folder = next(place for place in (path, *path.parents) if os.path.isdir(place))  # noqa: PTH112
+    # The service writes as a user of its own.
+    by_service = subject.service_state is not None and folder.stat().st_uid != 0
+    if not by_service and not os.access(folder, os.W_OK):
+        raise EdgeError(f"no permission to write in {folder}: choose another folder for save")
+    free = shutil.disk_usage(folder).free
+    if free < LOW_DISK_BYTES:
+        yield Finding("warn", f"{folder} has only {free / 1e6:.0f} MB free: move old recordings away")
+    else:
+        yield Finding("ok", f"{folder} has {free / 1e9:.1f} GB free")

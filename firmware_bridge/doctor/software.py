@@ -1,0 +1,98 @@
+"""Checks of the runtimes, BrainFlow, the config, the models and the service."""
+
+import subprocess
+from collections.abc import Iterator
+from importlib.util import find_spec
+
+from edge.errors import EdgeError
+from edge.models.loading import DEFAULTS, ROLES, default_path
+from edge.models.runtimes import PACKAGES, installed_runtime
+from firmware_bridge.boards.brainflow_board import BUILD_HELP
+from firmware_bridge.doctor.findings import Finding
+from firmware_bridge.doctor.probe import Crash, probe, version_of
+from firmware_bridge.doctor.subject import CARD, SERVICE, Subject, Unchecked
+from firmware_bridge.run.hysteresis import Hysteresis
+
+TRIAL_RATE_HZ = 250.0
+
+
+def check_runtimes(subject: Subject) -> Iterator[Finding]:
+    installed = {suffix: package for suffix in PACKAGES if (package := installed_runtime(suffix))}
+    if not installed:
+        yield Finding("fail", "no inference runtime is installed: pip install onnxruntime (32-bit: tflite-runtime)")
+    for suffix, package in installed.items():
+        paths = {task: str(DEFAULTS / f"{role}.{suffix}") for task, role in ROLES.items()}
+        try:
+            probe("models", paths, TRIAL_RATE_HZ, None)
+        except Crash as crash:
+            remedy = f"it may not suit this processor, so install another version of {package}"
+            yield Finding("fail", f"{version_of(package)} {crash}: {remedy}")
+        except EdgeError as error:
+            yield Finding("fail", str(error))
+        else:
+            yield Finding("ok", f"{version_of(package)} runs the default models")
+
+
+def check_brainflow(subject: Subject) -> Iterator[Finding]:
+    error = subject.brainflow_error
+    if error is None:
+        yield Finding("ok", f"{version_of('brainflow')} loads its libraries")
+    elif isinstance(error, Crash):
+        yield Finding("fail", f"BrainFlow {error}: install it again, or build it as {BUILD_HELP} describes")
+    elif subject.config.board and not subject.needs_brainflow:
+        yield Finding("ok", f"BrainFlow does not load here, and the board {subject.config.board} does not need it")
+    else:
+        remedy = f": pip install brainflow, or for a Pi build it ({BUILD_HELP}) and give it to edge-flash --brainflow"
+        yield Finding(
+            "fail" if subject.needs_brainflow else "warn", f"{error}{'' if find_spec('brainflow') else remedy}"
+        )
+
+
+def check_config(subject: Subject) -> Iterator[Finding]:
+    source, origin = subject.source, subject.args.config or "the flags"
+    if subject.config.lsl and not find_spec("pylsl"):
+        yield Finding("fail", "lsl is on, and pylsl is absent: install the 'lsl' extra, or run edge-flash again")
+    if source:
+        described = f"{len(source.channel_names)} channels at {source.sampling_rate:g} Hz"
+        yield Finding("ok", f"{origin}: {source.name}, {described}")
+    elif subject.args.config:
+        yield Finding("fail", f'{origin} names no board: add a line such as board = "cyton"')
+    else:
+        raise Unchecked("none was given: add --config FILE or --board NAME")
+
+
+def check_models(subject: Subject) -> Iterator[Finding]:
+    config = subject.config
+    try:
+        source = subject.source
+    except EdgeError:
+        source = None  # the config check reports that, and the models can be tried without it
+    paths = {"detect": config.detector or str(default_path("detect"))}
+    if config.cleaner or config.clean or config.save or config.lsl:
+        paths["clean"] = config.cleaner or str(default_path("clean"))
+    rate, names = (source.sampling_rate, source.channel_names) if source else (TRIAL_RATE_HZ, None)
+    try:
+        labels = probe("models", paths, rate, names)
+    except Crash as crash:
+        raise EdgeError(
+            f"running {' and '.join(paths.values())} {crash}: check the runtime, or export again"
+        ) from crash
+    Hysteresis(labels["detect"], (), config.alert_on)
+    for task in paths:
+        yield Finding("ok", f"{getattr(config, ROLES[task]) or f'the default {ROLES[task]}'} runs")
+
+
+def check_service(subject: Subject) -> Iterator[Finding]:
+    state = subject.service_state
+    if not state:
+        raise Unchecked("none is set up here")
+    if state == "active":
+        show = ["systemctl", "show", "--value", "--property=StatusText", SERVICE]
+        said = subprocess.run(show, capture_output=True, text=True, errors="replace").stdout.strip()
+        yield Finding("ok", f"running, and says: {said}" if said else "running")
+    elif state == "inactive":
+        yield Finding("warn", "stopped: start it with sudo systemctl start eeg-edge")
+    else:
+        yield Finding("fail", f"not running ({state}): journalctl -u eeg-edge says why")
+    if (rejection := CARD / "eeg-edge" / "rejected.txt").is_file():
+        yield Finding("warn", f"the last update failed: {rejection} says why; mend that and run edge-flash again")

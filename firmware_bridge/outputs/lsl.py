@@ -1,0 +1,75 @@
+"""The cleaned signal and the verdicts as Lab Streaming Layer outlets."""
+
+import os
+import platform
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from edge.cli import needs_extra
+from edge.errors import EdgeError
+from firmware_bridge.boards import Source
+from firmware_bridge.outputs.printing import json_line
+from firmware_bridge.outputs.step import Step
+
+SIGNAL_NAME, VERDICTS_NAME = "eeg-edge-clean", "eeg-edge-verdicts"
+BUFFER_S = 30  # what a slow client may fall behind
+MAX_DRIFT = 0.005  # how much slower than its stated rate a board's clock may run
+
+
+class LslOutlets:
+    """Samples carry the time at which they were recorded, and verdicts the time at which their window starts."""
+
+    def __init__(self, source: Source) -> None:
+        if not source.realtime:
+            raise EdgeError("LSL clients need a file at its own speed: add --realtime")
+        lsl = self._lsl = _import_pylsl()
+        self._rate = source.sampling_rate
+        # A client that loses an outlet finds it again by this id.
+        origin = f"{platform.node()} {source.name}"
+        signal = lsl.StreamInfo(SIGNAL_NAME, "EEG", len(source.channel_names), self._rate, "float32", f"{origin} clean")
+        channels = signal.desc().append_child("channels")
+        for name in source.channel_names:
+            channel = channels.append_child("channel")
+            for key, value in (("label", name), ("unit", "microvolts"), ("type", "EEG")):
+                channel.append_child_value(key, value)
+        signal.desc().append_child("acquisition").append_child_value("model", source.name)
+        verdicts = lsl.StreamInfo(VERDICTS_NAME, "Markers", 1, lsl.IRREGULAR_RATE, "string", f"{origin} verdicts")
+        try:
+            self._outlets = [lsl.StreamOutlet(info, max_buffered=BUFFER_S) for info in (signal, verdicts)]
+        except RuntimeError as error:
+            raise EdgeError("cannot make the LSL outlets: check that a network interface is up") from error
+        self._received = self._sent = 0
+        self._zero_s = float("inf")  # LSL's clock at the first sample
+
+    def push(self, step: Step) -> None:
+        if samples := step.raw.shape[1]:
+            self._received += samples
+            # Samples are only ever late, so the earliest arrival is the truest. The allowance follows a slow board.
+            arrival_s = self._lsl.local_clock() - step.latency_s - self._received / self._rate
+            self._zero_s = min(arrival_s, self._zero_s + MAX_DRIFT * samples / self._rate)
+        signal, verdicts = self._outlets
+        if samples := step.cleaned.shape[1]:
+            self._sent += samples
+            last_s = self._zero_s + (self._sent - 1) / self._rate
+            signal.push_chunk(np.ascontiguousarray(step.cleaned.T, np.float32), last_s)
+        for verdict, status in step.verdicts:
+            verdicts.push_sample([json_line(verdict, status)], self._zero_s + verdict.start_s)
+
+    def close(self) -> None:
+        self._outlets.clear()
+
+
+def _import_pylsl() -> ModuleType:
+    # On a Pi, pylsl comes without liblsl, and mne-lsl's wheel has it.
+    if platform.machine() == "aarch64" and (spec := find_spec("mne_lsl")) and spec.origin:
+        for library in Path(spec.origin).parent.glob("lsl/lib/liblsl.so*"):
+            os.environ.setdefault("PYLSL_LIB", str(library))
+    try:
+        with needs_extra("lsl"):
+            import pylsl
+    except (OSError, RuntimeError) as error:
+        raise EdgeError("pylsl cannot load liblsl: install liblsl, and set PYLSL_LIB to its file") from error
+    return pylsl

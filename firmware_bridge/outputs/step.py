@@ -1,0 +1,32 @@
+"""What one turn of the live loop hands to its outputs."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from edge.detector import Verdict
+from firmware_bridge.outputs.status import Status
+
+
+@dataclass(frozen=True)
+class Step:
+    """`raw` are the samples that arrived, and `cleaned` the earlier ones that the cleaner has finished with.
+
+    Each verdict comes with the alert that it led to. `latency_s` is the time from reading `raw` to those alerts.
+    """
+
+    raw: np.ndarray
+    cleaned: np.ndarray
+    verdicts: list[tuple[Verdict, Status]]
+    status: Status
+    faults: list[str]
+    latency_s: float
+
+
+class Output(Protocol):
+    """On a live source, `push` must neither block nor raise for a fault of the output's own."""
+
+    def push(self, step: Step) -> None: ...
+
+    def close(self) -> None: ...

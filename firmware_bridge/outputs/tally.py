@@ -1,0 +1,136 @@
+"""Keep count of a run, in constant memory, and put what happens into words."""
+
+import statistics
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.detector import Verdict
+from edge.models.spec import CLEAN, NO_SIGNAL
+from firmware_bridge.outputs.step import Step
+
+KEPT_EVENTS = 20
+KEPT_LATENCIES = 200
+REPEAT_S = 30  # a fault that keeps coming back is mentioned this often
+CHANNEL_REMEDIES = {
+    "flat": "check its lead",
+    "railed": "check its contact with the skin",
+    "missing": "its samples are NaN",
+}
+
+
+@dataclass
+class Episode:
+    """A run of artifact verdicts. `flagged_s` is the end of its first window, and `end_s` that of its last."""
+
+    flagged_s: float
+    end_s: float
+    labels: Counter[str] = field(default_factory=Counter)
+    channels: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def label(self) -> str:
+        return self.labels.most_common(1)[0][0]
+
+
+class Tally:
+    """`say` gets a line for each fault and each recovery. `events` holds the latest of those, and the episodes."""
+
+    def __init__(self, sampling_rate: float, say: Callable[[str], None]) -> None:
+        self.events: deque[Episode | tuple[float, str]] = deque(maxlen=KEPT_EVENTS)
+        self.samples = self.lost_samples = 0
+        self._rate, self._say = sampling_rate, say
+        self._windows: Counter[str] = Counter()
+        self._episodes: Counter[str] = Counter()
+        self._episode: Episode | None = None
+        self._latencies_s: deque[float] = deque(maxlen=KEPT_LATENCIES)
+        self._faults: list[str] = []
+        self._channel_faults: dict[str, str] = {}
+        self._said_s: dict[object, float] = {}
+
+    @property
+    def elapsed_s(self) -> float:
+        return self.samples / self._rate
+
+    @property
+    def latency_ms(self) -> float:
+        return 1000 * statistics.median(self._latencies_s or [0])
+
+    def push(self, step: Step) -> None:
+        lost = ~np.isfinite(step.raw).any(axis=0)
+        self._count_lost(lost, explained=step.status.kind == "board")
+        self.samples += len(lost)
+        for fault in step.faults:
+            if fault not in self._faults:
+                self.note(self.elapsed_s, fault)
+        if self._faults and not step.faults:
+            self.note(self.elapsed_s, "recovered")
+        self._faults = step.faults
+        if step.verdicts:
+            self._latencies_s.append(step.latency_s)
+        for verdict, _ in step.verdicts:
+            self._windows[verdict.label] += 1
+            self._follow_episode(verdict)
+            self._follow_channels(verdict)
+
+    def note(self, time_s: float, message: str) -> None:
+        self.events.append((time_s, message))
+        self._say(f"{time_s:.1f} s: {message}")
+
+    def summary(self) -> list[str]:
+        self._end_episode()
+        total = self._windows.total()
+        lines = [
+            f"{self.elapsed_s:.1f} s of signal, {total} window{'s' * (total != 1)}, {self.lost_samples} samples lost"
+        ]
+        for label, windows in self._windows.most_common():
+            events = self._episodes[label]
+            count = f"  {events} event{'s' * (events != 1)}" if events else ""
+            lines.append(f"  {label:10}{100 * windows / total:5.1f} %{count}")
+        return lines if total else [*lines, "  That is too short for one window, so nothing was judged."]
+
+    def close(self) -> None:
+        pass
+
+    def _count_lost(self, lost: np.ndarray, explained: bool) -> None:
+        count = int(lost.sum())
+        self.lost_samples += count
+        if count and self._due("lost", self.elapsed_s) and not explained:
+            first_s = self.elapsed_s + int(lost.argmax()) / self._rate
+            self.note(first_s, f"samples were lost or are NaN; windows that hold any are {NO_SIGNAL}")
+
+    def _follow_episode(self, verdict: Verdict) -> None:
+        if verdict.label in (CLEAN, NO_SIGNAL):
+            # Windows overlap, so one clean verdict inside an artifact does not split it.
+            if self._episode and verdict.start_s >= self._episode.end_s - verdict.duration_s / 2:
+                self._end_episode()
+            return
+        end_s = verdict.start_s + verdict.duration_s
+        if self._episode is None:
+            self._episode = Episode(end_s, end_s)
+            self.events.append(self._episode)
+        self._episode.end_s = end_s
+        self._episode.labels[verdict.label] += 1
+        self._episode.channels.update(verdict.channels)
+
+    def _end_episode(self) -> None:
+        if self._episode:
+            self._episodes[self._episode.label] += 1
+            self._episode = None
+
+    def _follow_channels(self, verdict: Verdict) -> None:
+        for fault, remedy in CHANNEL_REMEDIES.items():
+            if fault == "missing" and verdict.label == NO_SIGNAL:
+                continue  # that is told as lost samples
+            new = [name for name, found in verdict.faults.items() if found == fault != self._channel_faults.get(name)]
+            if new := [name for name in new if self._due((name, fault), verdict.start_s)]:
+                self.note(verdict.start_s, f"{', '.join(new)}: {fault}, and left out ({remedy})")
+        self._channel_faults = verdict.faults
+
+    def _due(self, topic: object, time_s: float) -> bool:
+        if time_s - self._said_s.get(topic, -REPEAT_S) < REPEAT_S:
+            return False
+        self._said_s[topic] = time_s
+        return True

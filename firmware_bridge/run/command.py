@@ -1,0 +1,82 @@
+"""edge-run: detect and clean artifacts live, and alert on them."""
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from edge.cli import StopSignals, run_command
+from edge.errors import EdgeError
+from firmware_bridge.boards.board_flags import config_from
+from firmware_bridge.boards.choose import make_source
+from firmware_bridge.boards.names import DEMO, known_boards
+from firmware_bridge.outputs.printing import Log, VerdictLines
+from firmware_bridge.outputs.tally import Tally
+from firmware_bridge.run.config import Config
+from firmware_bridge.run.config_file import render_config
+from firmware_bridge.run.flags import make_parser
+from firmware_bridge.run.session import Session
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = make_parser().parse_args(argv)
+    return run_command("edge-run", lambda: _work(args))
+
+
+def _work(args: argparse.Namespace) -> int:
+    if args.list_boards:
+        print("\n".join(f"{number:3}  {name}" for name, number in sorted(known_boards().items())))
+        return 0
+    config = config_from(args)
+    if args.print_config:
+        if sys.stdout is None:
+            raise EdgeError("stdout is closed, so there is nowhere to print the config")
+        sys.stdout.buffer.write(render_config(config).encode(errors="surrogateescape"))
+        return 0
+    if args.duration is not None and not 0 < args.duration < math.inf:
+        raise EdgeError(f"--duration is {args.duration}; give a number of seconds above 0")
+    return _run(config, args.duration, args.quiet)
+
+
+def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
+    viewing = (
+        not (quiet or config.jsonl) and bool(sys.stdout and sys.stdout.isatty()) and os.environ.get("TERM") != "dumb"
+    )
+    if viewing and config.board == DEMO:
+        config = replace(config, clean=True)
+    source, saver = make_source(config), None
+    with StopSignals() as signals, closing(source), closing(Log(source.realtime)) as log:
+        session = Session(source, config)
+        # The view shows the messages itself, and they would tear it.
+        tally = Tally(source.sampling_rate, (lambda _: None) if viewing and sys.stderr.isatty() else log.say)
+        session.outputs.append(tally)
+        with ExitStack() as stack:
+            session.open_alerts(config, stack)
+            if config.save:
+                from firmware_bridge.outputs.saving import Saver
+
+                saver = session.watched["save"] = stack.enter_context(closing(Saver(config.save, source)))
+                session.outputs.append(saver)
+            if config.lsl:
+                from firmware_bridge.outputs.lsl import LslOutlets
+
+                session.outputs.append(stack.enter_context(closing(LslOutlets(source))))
+            source.open()
+            log.say(f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
+            if config.clean and not (viewing or config.save or config.lsl):
+                log.say("the cleaned signal goes nowhere: add --save OUT or --lsl to keep it")
+            if viewing:
+                from firmware_bridge.outputs.view import LiveView
+
+                session.outputs.append(stack.enter_context(closing(LiveView(source, tally, bool(session.cleaner)))))
+            elif not quiet:
+                session.watched["stdout"] = stack.enter_context(closing(VerdictLines(config.jsonl, source.realtime)))
+                session.outputs.append(session.watched["stdout"])
+            session.run(signals.received, duration_s)
+        # The warning is repeated, since the verdicts have long scrolled it away.
+        for line in filter(None, (*tally.summary(), *(saver.summary() if saver else ()), source.shift_warning)):
+            log.say(line)
+    return 1 if saver and saver.failed else 0

@@ -1,0 +1,100 @@
+"""The live loop: source, detector, alerts, cleaner, outputs."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from edge.cleaner import Cleaner
+from edge.detector import Detector, Verdict
+from edge.models.loading import resolve_model
+from firmware_bridge.boards import Source
+from firmware_bridge.outputs.status import Status
+from firmware_bridge.outputs.step import Output, Step
+from firmware_bridge.run.config import Config
+from firmware_bridge.run.hysteresis import Hysteresis
+from firmware_bridge.run.watchdog import Watchdog
+
+
+class Session:
+    """Add `alerts`, `outputs` and the parts to be `watched` for a `fault`, by its cause; then `run`."""
+
+    def __init__(self, source: Source, config: Config) -> None:
+        self.alerts: list[Any] = []
+        self.outputs: list[Output] = []
+        self.watched: dict[str, Any] = {"board": source}
+        self._source = source
+        rate, names = source.sampling_rate, source.channel_names
+        model = resolve_model(config.detector or None, "detect")
+        self._detector = Detector(
+            rate, names, config.hop_s, model=model, sensitivity=config.sensitivity, rail_uv=source.rail_uv
+        )
+        self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
+        self.cleaner: Cleaner | None = None
+        if config.clean or config.cleaner or config.save or config.lsl:
+            self.cleaner = Cleaner(rate, names, model=config.cleaner or None, strength=config.strength)
+
+    def open_alerts(self, config: Config, stack: ExitStack) -> None:
+        from firmware_bridge.outputs import gpio
+
+        for make, pins in ((gpio.Led, config.led), (gpio.RgbLed, config.rgb_led), (gpio.Buzzer, config.buzzer)):
+            if pins not in (None, ()):
+                self.alerts.append(make(pins))  # type: ignore[arg-type]
+                stack.callback(self.alerts[-1].close)
+        if config.serial:
+            from firmware_bridge.outputs.serial_alert import SerialAlert
+
+            self.watched["serial"] = SerialAlert(config.serial, config.baud, config.wait)
+            self.alerts.append(self.watched["serial"])
+            stack.callback(self.alerts[-1].close)
+
+    def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
+        """Work until the source ends, `stopped` says so, or `duration_s` of signal has passed."""
+        watchdog = Watchdog()
+        watchdog.ready()
+        left = None if duration_s is None else round(duration_s * self._source.sampling_rate)
+        try:
+            while left != 0 and not stopped() and (chunk := self._source.read()) is not None:
+                if left is not None:
+                    chunk = chunk[:, :left]
+                    left -= chunk.shape[1]
+                step = self._step(chunk)
+                watchdog.ping(step.faults[0] if step.faults else f"{self._source.name}: {step.status.kind}")
+        finally:
+            watchdog.stopping()
+            if self.cleaner:
+                self._hand_out(self._source.missing(), self.cleaner.flush(), [], 0.0)
+
+    def _step(self, chunk: np.ndarray) -> Step:
+        read_s, verdicts = time.perf_counter(), []
+        for verdict in self._detector.push(chunk):
+            verdicts.append((verdict, self._hysteresis.push(verdict)))
+            self._show()
+        self._show()
+        latency_s = time.perf_counter() - read_s
+        cleaned = self.cleaner.push(chunk) if self.cleaner else chunk[:, :0]
+        return self._hand_out(chunk, cleaned, verdicts, latency_s)
+
+    def _hand_out(
+        self, raw: np.ndarray, cleaned: np.ndarray, verdicts: list[tuple[Verdict, Status]], latency_s: float
+    ) -> Step:
+        faults = [fault for part in self.watched.values() if (fault := part.fault)]
+        step = Step(raw, cleaned, verdicts, self._status(), faults, latency_s)
+        for output in self.outputs:
+            output.push(step)
+        return step
+
+    def _show(self) -> None:
+        status = self._status()
+        for alert in self.alerts:
+            alert.show(status)
+
+    def _status(self) -> Status:
+        """A lost board overrides the verdicts. A failing output shows between artifacts, as detection goes on."""
+        status = self._hysteresis.status
+        for cause, part in self.watched.items():
+            if part.fault and (cause == "board" or status.state in ("OK", "IDLE")):
+                return Status("FAULT", cause, 1.0 if cause == "board" else status.score)
+        return status

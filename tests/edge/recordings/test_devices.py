@@ -1,0 +1,104 @@
+"""The tables that devices' own programs write."""
+
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+import edge
+from edge.recordings import RecordingError
+from tests.support.recordings import gaps, noise, saved, table, times
+
+SAMPLES = 600
+ZEROS = [0] * SAMPLES
+MUSE = ["TP9", "AF7", "AF8", "TP10"]
+
+
+def board_rows(width, channels, rate, step=1):
+    rows = np.zeros((width, SAMPLES))
+    rows[0] = step * np.arange(SAMPLES) % 256
+    rows[1 : 1 + channels] = noise(SAMPLES, channels) + 40_000
+    rows[1 + channels] = 0.98
+    rows[-2] = 1.7e9 + np.arange(SAMPLES) / rate
+    rows[-1, 100] = 5
+    return rows
+
+
+@pytest.mark.parametrize(("width", "channels", "rate", "step"), [(24, 8, 250, 1), (32, 16, 125, 2), (15, 4, 200, 1)])
+def test_brainflow_csv(tmp_path, width, channels, rate, step):
+    rows = board_rows(width, channels, rate, step)
+    np.savetxt(tmp_path / "BrainFlow-RAW.csv", np.delete(rows, [300, 301], axis=1).T, "%f", "\t")
+    recording = edge.read_recording(tmp_path / "BrainFlow-RAW.csv")
+    assert (recording.sampling_rate, recording.start) == (rate, datetime(2023, 11, 14, 22, 13, 20))
+    assert (gaps(recording), recording.annotations[0]) == ([(300, 2)], (100 / rate, 0, "5", ()))
+    np.testing.assert_allclose(recording.signal[:, 302:], rows[1 : 1 + channels, 302:])
+
+
+def test_brainflow_csv_of_an_unknown_board_needs_its_channels_picked(tmp_path):
+    rows = board_rows(12, 8, 256)
+    np.savetxt(path := tmp_path / "crown.csv", rows.T, "%f", "\t")
+    with pytest.raises(RecordingError, match="--channels"):
+        edge.read_recording(path)
+    np.testing.assert_allclose(edge.read_recording(path, channels="1,2").signal, rows[1:3])
+
+
+@pytest.mark.parametrize("channels", [4, 8, 16])
+def test_openbci_v3_tells_its_channels_by_its_width(tmp_path, channels):
+    signal = noise(SAMPLES, channels)
+    preamble = "%OpenBCI Raw EEG Data\n%\n%Sample Rate = 200.0 Hz\n%First Column = SampleIndex\n"
+    content = preamble + table("", np.arange(SAMPLES) % 256, *signal, *noise(SAMPLES, 3, 1), delimiter=", ")
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert recording.sampling_rate == 200
+    np.testing.assert_array_equal(recording.signal, signal)
+
+
+@pytest.mark.parametrize(("peak_uv", "rail_uv"), [(187_500.02, 187_500), (400_000.0, None)])
+def test_openbci_v5_with_a_placeholder_row_and_rounded_timestamps(tmp_path, peak_uv, rail_uv):
+    signal = noise(SAMPLES, 8)
+    signal[2] = peak_uv
+    header = ", ".join(["Sample Index", *(f"EXG Channel {n}" for n in range(8)), "Other", "Other", "Timestamp"])
+    rows = table("", (np.arange(SAMPLES) + 77) % 256, *signal, ZEROS, ZEROS, ["1.6E9"] * SAMPLES, delimiter=", ")
+    preamble = "%OpenBCI Raw EEG Data\n%Number of channels = 8\n%Sample Rate = 250 Hz\n%Board = BoardCytonSerial\n"
+    recording = edge.read_recording(saved(tmp_path, f"{preamble}{header}\n{', '.join(['0.0'] * 12)}\n{rows}"))
+    assert (recording.sampling_rate, recording.rail_uv, recording.start) == (250, rail_uv, None)
+    np.testing.assert_array_equal(recording.signal, signal)
+
+
+def test_muse_lsl(tmp_path):
+    signal = noise(SAMPLES, 5)
+    content = table("timestamps,TP9,AF7,AF8,TP10,Right AUX", times(1.6e9 + np.arange(SAMPLES) / 256), *signal)
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert (recording.sampling_rate, recording.channel_names, recording.notes) == (256, MUSE, [])
+    np.testing.assert_array_equal(recording.signal, signal[:4])
+
+
+def mind_monitor(seconds):
+    header = "TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,AUX_RIGHT,HSI_TP9,Battery,Elements"
+    stamps = [(datetime(2025, 7, 1, 14) + timedelta(seconds=each)).isoformat(" ", "milliseconds") for each in seconds]
+    rows = table(header, stamps, [0.5] * SAMPLES, *noise(SAMPLES, 5) + 800, ZEROS, ZEROS).splitlines(keepends=True)
+    rows.insert(257, f"{stamps[256]},,,,,,,,,/muse/elements/blink\n")
+    rows.insert(1, "2025-07-01 13:59:59.000,,,,,,,,,/muse/event/connected\n")
+    return "".join(rows)
+
+
+def test_mind_monitor_keeps_event_rows_out_of_the_signal(tmp_path):
+    recording = edge.read_recording(saved(tmp_path, mind_monitor([n // 12 * 12 / 256 for n in range(SAMPLES)])))
+    assert (recording.sampling_rate, recording.channel_names) == (256, MUSE)
+    assert [each[::2] for each in recording.annotations] == [(0, "/muse/event/connected"), (1, "/muse/elements/blink")]
+    np.testing.assert_allclose(recording.signal, noise(SAMPLES, 5)[:4] + 800)
+
+
+@pytest.mark.parametrize("rate", [None, 256])
+def test_mind_monitor_at_one_row_a_second_is_refused(tmp_path, rate):
+    with pytest.raises(RecordingError, match=r"one row a second.*Constant"):
+        edge.read_recording(saved(tmp_path, mind_monitor(range(SAMPLES))), rate)
+
+
+def test_unicorn_marks_lost_and_invalid_samples(tmp_path):
+    names = [f"EEG {n}" for n in range(1, 9)]
+    header = ",".join([*names, "Accelerometer X", "Gyroscope X", "Battery Level", "Counter", "Validation Indicator"])
+    counter = 1 + np.arange(SAMPLES) + 3 * (np.arange(SAMPLES) >= 400)
+    content = table(header, *noise(SAMPLES, 11), counter, 1 * (np.arange(SAMPLES) != 50))
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert (recording.sampling_rate, recording.channel_names, gaps(recording)) == (250, names, [(50, 1), (400, 3)])
+    np.testing.assert_array_equal(recording.signal[:, 403:], noise(SAMPLES, 11)[:8, 400:])

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+from edge.simulation.person import SimulatedPerson
+from firmware_bridge.boards import Source, SourceError, reconnect
+from firmware_bridge.boards.brainflow_board import BrainFlowBoard
+from firmware_bridge.boards.choose import make_source
+from firmware_bridge.boards.counters import LearnedCounter
+from firmware_bridge.boards.names import known_boards
+from firmware_bridge.run.config import Config
+from tests.support.running import wait_for
+
+INDEX = np.arange(3000)
+
+
+@pytest.mark.parametrize(
+    "counters",
+    [INDEX, INDEX % 256, 2 * INDEX % 256, INDEX // 12 + 7, INDEX // 2 % 100 + 101],
+    ids=["endless", "byte", "by twos", "12 to a packet", "2 to a packet"],
+)
+def test_an_unknown_counter_is_learned_and_shows_the_gap(counters):
+    kept = np.delete(INDEX, range(1320, 1344))
+    counter = LearnedCounter(max_lost=500)
+    filled = np.hstack([counter.fill(counters[part], part[None] * 1.0) for part in np.array_split(kept, 170)])
+    np.testing.assert_array_equal(filled[0], np.where(np.isin(INDEX, kept), INDEX, np.nan))
+
+
+@pytest.mark.parametrize("counters", [np.zeros(3000), np.random.default_rng(0).integers(256, size=3000)])
+def test_a_counter_with_no_pattern_invents_no_gaps(counters):
+    counter = LearnedCounter(max_lost=500)
+    assert sum(counter.fill(counters[part], part[None]).shape[1] for part in np.split(INDEX, 30)) == 3000
+
+
+def test_every_brainflow_board_is_described_or_refused_in_words():
+    described = {}
+    for name in known_boards():
+        try:
+            described[name] = BrainFlowBoard(name)
+        except SourceError as error:
+            assert "no EEG channels" in str(error) or "master_board" in str(error)
+    assert described["muse-2"].channel_names == ("TP9", "AF7", "AF8", "TP10")
+    assert (described["ganglion"].channel_names, described["ganglion"].sampling_rate) == (("1", "2", "3", "4"), 200)
+
+
+def test_channels_are_picked_by_name_or_number_and_renamed():
+    with make_source(Config(board="demo", channels=("o2", "1"), channel_names=("back", "front"))) as source:
+        chunk = source.read()
+    assert source.channel_names == ("back", "front")
+    np.testing.assert_array_equal(chunk, SimulatedPerson().take(chunk.shape[1])[[7, 0]])
+
+
+class Scripted(Source):
+    name, sampling_rate, channel_names = "scripted", 100.0, ("a",)
+
+    def __init__(self, chunks):
+        self.chunks = list(chunks)
+
+    def read(self):
+        if not self.chunks:
+            raise SourceError("gone")
+        return self.chunks.pop(0)
+
+
+def test_a_stalled_reader_loses_the_oldest_samples_and_keeps_the_time():
+    board = Scripted(np.split(np.arange(5000.0)[None], 50, axis=1))
+    with reconnect.Reconnecting(board) as source:
+        wait_for(lambda: source.fault)
+        signal = np.hstack([source.read() for _ in range(21)])[0]
+    np.testing.assert_array_equal(signal, np.where(np.arange(5000) < 2000, np.nan, np.arange(5000)))
+
+
+def test_retries_back_off_to_a_limit(monkeypatch):
+    source, waits_s = reconnect.Reconnecting(Scripted([])), []
+    monkeypatch.setattr(
+        source._stop, "wait", lambda seconds: waits_s.append(seconds) or len(waits_s) < 7 or source._stop.set()
+    )
+    with source:
+        wait_for(lambda: len(waits_s) == 7)
+    assert waits_s == [0.5, 1, 2, 4, 8, 8, 8]
