@@ -99,15 +99,17 @@ class ModelSpec:
     @classmethod
     def from_json(cls, text: str | bytes) -> "ModelSpec":
         try:
-            fields = dict(json.loads(text))
+            fields: dict[str, Any] = dict(json.loads(text))
             version = fields.pop("format_version")
             if version > FORMAT_VERSION:
                 raise ModelError(
                     f"it has format version {version}, and this release reads up to {FORMAT_VERSION}: upgrade eeg-edge"
                 )
-            filters = dict(fields["filters"])
-            fields["filters"] = Filters(**filters | {"notch_hz": tuple(filters["notch_hz"])})
-            return cls(**fields | {name: tuple(fields[name]) for name in ("montage", "labels")})
+            filters: dict[str, Any] = dict(fields["filters"])
+            filters["notch_hz"] = tuple(filters["notch_hz"])
+            fields |= {name: tuple(fields[name]) for name in ("montage", "labels")}
+            fields["filters"] = Filters(**filters)
+            return cls(**fields)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ModelError(f"its description is damaged ({error!r}): export the model again") from error
 
