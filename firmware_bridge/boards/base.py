@@ -43,6 +43,13 @@ class Source(ABC):
         There may be no samples. Lost ones are NaN, so the count of samples keeps the time.
         """
 
+    def take_markers(self) -> list[tuple[int, str]]:
+        """The markers since the last call, as (sample, text).
+
+        Samples count from the first that `read` gave, lost ones included. A marker may come after its sample.
+        """
+        return []
+
     def close(self) -> None:  # noqa: B027
         """Stop the stream. This is safe at any time, and raises nothing."""
 

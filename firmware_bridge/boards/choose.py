@@ -75,5 +75,8 @@ class Picked(Source):
         self.fault = self._source.fault
         return None if chunk is None else chunk[self._rows]
 
+    def take_markers(self) -> list[tuple[int, str]]:
+        return self._source.take_markers()
+
     def close(self) -> None:
         self._source.close()
