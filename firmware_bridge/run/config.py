@@ -7,6 +7,7 @@ from typing import Any
 
 from edge.errors import EdgeError
 from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO, find_board
+from firmware_bridge.outputs.web.address import KEY_PATTERN, split_address
 
 LEVELS = ("low", "normal", "high")
 DRIVERS = ("auto", "brainflow", "builtin")
@@ -49,6 +50,10 @@ class Config:
     save: str = ""
     lsl: bool = False
     jsonl: bool = False
+    lsl_in: str = ""
+    lsl_markers: str = ""
+    web: str = ""
+    web_key: str = ""
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """A copy with these settings, each checked. Numbers and lists may be given as text, as a flag gives them."""
@@ -69,6 +74,8 @@ class Config:
     def _check_together(self) -> None:
         if self.board and self.file:
             raise ConfigError(f"both the board {self.board!r} and the file {self.file!r} are set; keep one")
+        if self.lsl_in and (other := self.board or self.file):
+            raise ConfigError(f"both the LSL stream {self.lsl_in!r} and {other!r} are set as the source; keep one")
         if self.driver == "builtin" and self.board not in ("", DEMO, *BUILTIN_BOARDS):
             raise ConfigError(f"the builtin driver reads {' and '.join(BUILTIN_BOARDS)}, not {self.board}: use auto")
         if self.serial and self.serial == self.port:
@@ -159,8 +166,21 @@ def _rgb_pins(value: Any) -> tuple[int, ...]:
     return pins
 
 
+def _web(value: Any) -> str:
+    address = "" if value is False else str(value).strip()
+    if address:
+        split_address(address)
+    return address
+
+
+def _web_key(value: Any) -> str:
+    if (key := _text(value)) and not KEY_PATTERN.fullmatch(key):
+        raise ValueError("give 16 to 128 random letters and digits, or leave it out to get a new key at each start")
+    return key
+
+
 _CHECKS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save"), _text),
+    **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save", "lsl_in", "lsl_markers"), _text),
     **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl"), _switch),
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),
@@ -173,5 +193,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "rgb_led": _rgb_pins,
     "alert_on": lambda value: tuple(map(_text, _items(value))),
     "hold_ms": _number(int, 0, 60_000),
+    "web": _web,
+    "web_key": _web_key,
     "baud": _number(int, 1200, 4_000_000),
 }

@@ -62,6 +62,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--quiet", action="store_true", help="print only faults and the summary")
     add("--save", metavar="OUT", help="record raw and cleaned signal and the verdicts: a .bdf file, or a folder")
     add("--lsl", **switch, help="offer the cleaned signal and the verdicts as Lab Streaming Layer outlets")
+    add("--web", metavar="[HOST:]PORT", help="serve a live page; with the host 0.0.0.0, to other devices too")
     add("--print-config", action="store_true", help="print these settings as a commented config file, and stop")
     add("--list-boards", action="store_true", help="print the boards' names and ids, and stop")
     return parser

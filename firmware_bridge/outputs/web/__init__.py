@@ -1,0 +1,1 @@
+"""--web: the live page, and the server behind it."""
