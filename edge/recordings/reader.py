@@ -43,7 +43,7 @@ class Reader:
     ) -> None:
         self._source, self._name = source, name
         self.format, self.start, self.rail_uv = source.format, source.start, source.rail_uv
-        self.identification = source.identification
+        self.identification, self.raw = source.identification, source.raw
         self.channels = with_unique_names(source.channels)
         self.notes = list(source.notes)
         if channels is None:

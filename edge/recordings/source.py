@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,6 +70,8 @@ class Source:
     notes: list[str] = field(default_factory=list)
     # An EDF header's patient and recording fields.
     identification: tuple[str, str] = ("", "")
+    # The `mne.io.Raw` that has these same channels, if any. Writers take types, montage and bad channels from it.
+    raw: Any = None
 
 
 def exact_rate(rate_hz: float) -> Fraction:

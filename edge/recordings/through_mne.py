@@ -124,4 +124,4 @@ def from_raw(raw: Any) -> Source:
     ]
     date = raw.info["meas_date"]
     start = date and date.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
-    return Source("MNE", channels, exact_rate(rate), samples, read, annotations=annotations, start=start)
+    return Source("MNE", channels, exact_rate(rate), samples, read, annotations=annotations, start=start, raw=raw)
