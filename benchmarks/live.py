@@ -1,4 +1,4 @@
-"""Measure edge-run: how soon it alerts, how soon it starts, and its memory over a day. See docs/live.md."""
+"""Measure edge-run: how soon it alerts, how soon it starts, and its memory over a day."""
 
 import argparse
 import json

@@ -9,9 +9,8 @@ import json
 import re
 import shutil
 from collections.abc import Sequence
-from contextlib import redirect_stdout
-from io import StringIO
 from pathlib import Path
+from typing import Any
 
 from edge.bench import results
 from edge.bench.command import main as edge_bench
@@ -31,12 +30,8 @@ PAPER_MODELS = (
 )  # fmt: skip
 SEARCHED = "kim-cnn-pruned"
 UNPRUNED = ("--prune", "0", "--precision", *PRECISIONS)
-COLUMNS = (*(column for column in results.COLUMNS if column.key != "threads"), Column("loss", "loss", "z.2f"))
-RATIO_COLUMNS = (
-    Column("what", "Measure"),
-    Column("aim", "Aim"),
-    *(Column(name, f".{name}", "z.2f") for name in PACKAGES),
-)
+SHOWN = ("model", "precision", "runtime", "size_kb", "p50_ms", "p99_ms", "inference_ms", "peak_mb")
+COLUMNS = (*(column for column in results.COLUMNS if column.key in SHOWN), Column("loss", "loss", "z.2f"))
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -56,7 +51,7 @@ def _run(arguments: argparse.Namespace) -> None:
         for name in arguments.files_only:
             _search(arguments) if name == SEARCHED else _forms(arguments, name)
         return
-    out, page = arguments.out, arguments.docs / "speed.md"
+    out, page = arguments.out, arguments.docs / "benchmarking.md"
     defaults = [file for name in DEFAULT_CHECKPOINTS for file in _forms(arguments, name)]
     papers = [file for name in PAPER_MODELS for file in _forms(arguments, name)]
     searched = _search(arguments)
@@ -65,21 +60,10 @@ def _run(arguments: argparse.Namespace) -> None:
     main_run = _bench(out / "defaults.json", [*defaults, *kim], "--peers", "--windows", "3000")
     channels_run = _bench(out / "channels.json", [], "--channels", "1", "8", "16", "32", "80")
     _fill(page, "machine", "\n".join(f"- {markdown_text(line)}" for line in results.heading(main_run)[:-1]))
-    _fill(page, "defaults", _table(main_run))
-    _fill(page, "channels", _table(channels_run, ("model", "runtime", "channels", "p50_ms", "p99_ms", "peak_mb")))
-    _fill(page, "ratios", as_markdown(RATIO_COLUMNS, ratios(main_run["rows"], channels_run["rows"])))
+    _fill(page, "defaults", as_markdown(COLUMNS, [row for row in main_run["rows"] if row.get("precision") != "fp16"]))
     paced_run = _bench(out / "paced.json", [], "--realtime")
-    _fill(page, "paced", _table(paced_run, ("model", "runtime", "p50_ms", "p95_ms", "max_ms", "real_time_factor")))
-    _fill(
-        arguments.docs / "speed-of-paper-models.md",
-        "papers",
-        _table(_bench(out / "papers.json", papers, "--windows", "100")),
-    )
-    _fill(
-        arguments.docs / "quantize.md",
-        "search",
-        f"```\n{(searched / 'table.txt').read_text().rpartition(str(searched))[0]}```",
-    )
+    _fill(page, "channels", by_channels(channels_run["rows"], paced_run["rows"]))
+    _fill(page, "papers", by_model(_bench(out / "papers.json", papers, "--windows", "100")["rows"]))
     shutil.copy(searched / f"{SEARCHED}.onnx.png", arguments.docs / "quantize-search.png")
 
 
@@ -105,10 +89,8 @@ def _convert(arguments: argparse.Namespace, name: str, file: str, flags: Sequenc
     folder.mkdir(parents=True)
     data = ["--data", arguments.data / "train", "--cache", arguments.cache]
     data += [] if name in DEFAULT_CHECKPOINTS else ["--data-option", "test=0"]
-    with redirect_stdout(StringIO()) as table:
-        if edge_quantize(list(map(str, [checkpoint, *data, "--out", folder / file, "--keep", folder, *flags]))):
-            raise EdgeError(f"{file} could not be made")
-    (folder / "table.txt").write_text(table.getvalue())
+    if edge_quantize(list(map(str, [checkpoint, *data, "--out", folder / file, "--keep", folder, *flags]))):
+        raise EdgeError(f"{file} could not be made")
     (folder / digest).touch()
     return folder
 
@@ -123,36 +105,28 @@ def _bench(path: Path, files: Sequence[Path], *flags: str) -> results.Results:
     return run
 
 
-def ratios(rows: Sequence[Row], by_channels: Sequence[Row]) -> list[Row]:
-    """The project's aims. The two sides of each ratio come from one run."""
-    table: dict[tuple[str, str], dict[str, float]] = {}
-    named = {(row["model"], row.get("precision"), row.get("format")): row for row in rows}
-    kim, pruned = named["kim-cnn", "fp32", "onnx"], next(row for row in rows if row["model"] == SEARCHED)
-    potato, asr = (named[peer, None, None]["p50_ms"] for peer in ("potato", "asr"))
-    for suffix, packages in PACKAGES.items():
-        detector, cleaner = (named[role, "int8", suffix] for role in DEFAULT_CHECKPOINTS)
-        found = {
-            ("kim-cnn's fp32 network (ONNX) / Detector.push", "4 or more"): kim["inference_ms"] / detector["p50_ms"],
-            ("potato / Detector.push", "1 or more"): potato / detector["p50_ms"],
-            ("ASR / Cleaner.push", "3 or more"): asr / cleaner["p50_ms"],
-        }
-        for role, int8 in zip(DEFAULT_CHECKPOINTS, (detector, cleaner), strict=True):
-            fp32 = named[role, "fp32", suffix]
-            found[f"{role}'s network, fp32 / int8", "1 or more"] = fp32["inference_ms"] / int8["inference_ms"]
-            runtimes = [package.replace("_", "-") for package in packages]
-            p50_ms = {
-                r["channels"]: r["p50_ms"] for r in by_channels if r["model"] == role and r["runtime"] in runtimes
-            }
-            found[f"{role}, 80 channels / 8 channels", "10 or less"] = p50_ms[80] / p50_ms[8]
-        for key, value in found.items():
-            table.setdefault(key, {})[suffix] = value
-    table["kim-cnn's file, fp32 / pruned int8", "20 or more"] = {"onnx": kim["size_kb"] / pruned["size_kb"]}
-    table["kim-cnn's network, fp32 / pruned int8", "4 or more"] = {"onnx": kim["inference_ms"] / pruned["inference_ms"]}
-    return [{"what": what, "aim": aim, **values} for (what, aim), values in table.items()]
+def by_channels(rows: Sequence[Row], paced: Sequence[Row]) -> str:
+    """A line for each model and runtime, with its median time at each channel count and in real time."""
+    lines: dict[tuple[str, str], dict[str, Any]] = {}
+    timed = [*((f"{row['channels']} ch", row) for row in rows), *(("real time", row) for row in paced)]
+    for heading, row in timed:
+        lines.setdefault((row["model"], row["runtime"]), dict(row))[heading] = row["p50_ms"]
+    times = [Column(heading, heading, ".2f") for heading in dict(timed)]
+    return as_markdown([Column("model", "model"), Column("runtime", "runtime"), *times], list(lines.values()))
 
 
-def _table(run: results.Results, keys: Sequence[str] = ()) -> str:
-    return as_markdown([column for column in COLUMNS if column.key in keys or not keys], run["rows"])
+def by_model(rows: Sequence[Row]) -> str:
+    """A line for each model: the sizes and the int8 loss of its ONNX files, and the median time of each form."""
+    lines: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        line, precision = lines.setdefault(row["model"], {"model": row["model"]}), row["precision"]
+        line[f"{row['format']} {precision} ms"] = row["p50_ms"]
+        if row["format"] == "onnx":
+            line |= {"ch": row["channels"], f"{precision} KB": row["size_kb"], f"{precision} loss": row["loss"]}
+    styles = {"model": "", "ch": "d", "fp32 KB": ",.0f", "int8 KB": ",.0f"}
+    styles |= {f"{suffix} {precision} ms": ".2f" for suffix in PACKAGES for precision in ("fp32", "int8")}
+    columns = [*(Column(key, key, style) for key, style in styles.items()), Column("int8 loss", "loss", "z.2f")]
+    return as_markdown(columns, list(lines.values()))
 
 
 def _fill(page: Path, name: str, text: str) -> None:

@@ -32,7 +32,7 @@ FINE_TUNING = {
 
 @dataclass(frozen=True)
 class Config:
-    """docs/training.md describes each setting. A zero switches a limit off."""
+    """`edge-train --help` describes each setting. A zero switches a limit off."""
 
     architecture: str | None = None
     options: dict[str, Any] = field(default_factory=dict)

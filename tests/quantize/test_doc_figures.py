@@ -4,24 +4,25 @@ from edge.errors import EdgeError
 from quantize import doc_figures
 
 
-def test_each_ratio_compares_the_rows_that_it_names():
-    def row(model, precision, suffix, p50_ms, inference_ms, size_kb=1):
-        figures = {"p50_ms": p50_ms, "inference_ms": inference_ms, "size_kb": size_kb}
-        return {"model": model, "precision": precision, "format": suffix, **figures}
+def test_each_time_stands_under_its_channel_count():
+    rows = [
+        {"model": "detector", "runtime": runtime, "channels": channels, "p50_ms": channels * slower}
+        for runtime, slower in (("a", 1), ("b", 2))
+        for channels in (1, 8)
+    ]
+    heading, _, *lines = doc_figures.by_channels(rows, [rows[1] | {"p50_ms": 30}]).splitlines()
+    assert heading == "| model | runtime | 1 ch | 8 ch | real time |"
+    assert lines == ["| detector | a | 1.00 | 8.00 | 30.00 |", "| detector | b | 2.00 | 16.00 | - |"]
 
-    rows = [row("kim-cnn", "fp32", "onnx", 99, 12, 600), row("kim-cnn-pruned", "int8", "onnx", 99, 2, 20)]
-    rows += [row("potato", None, None, 3, None), row("asr", None, None, 40, None)]
-    by_channels = []
-    for suffix, runtime, slower in (("onnx", "onnxruntime", 1), ("tflite", "ai-edge-litert", 2)):
-        for role, p50_ms in (("detector", 1), ("cleaner", 5)):
-            rows += [row(role, "int8", suffix, p50_ms * slower, slower), row(role, "fp32", suffix, 99, 7 * p50_ms)]
-            by_channels += [
-                {"model": role, "runtime": runtime, "channels": n, "p50_ms": ms}
-                for n, ms in ((8, slower), (80, 9 + p50_ms))
-            ]
-    found = doc_figures.ratios(rows, by_channels)
-    assert [ratio["onnx"] for ratio in found] == [12, 3, 8, 7, 10, 35, 14, 30, 6]
-    assert [ratio.get("tflite") for ratio in found] == [6, 1.5, 4, 3.5, 5, 17.5, 7, None, None]
+
+def test_the_forms_of_a_model_share_one_line():
+    forms = [(suffix, precision) for suffix in ("onnx", "tflite") for precision in ("fp32", "fp16", "int8")]
+    rows = [
+        {"model": "unet", "channels": 8, "format": suffix, "precision": precision}
+        | {"p50_ms": n, "size_kb": 10 * n, "loss": n / 10}
+        for n, (suffix, precision) in enumerate(forms, 1)
+    ]
+    assert doc_figures.by_model(rows).splitlines()[2:] == ["| unet | 8 | 10 | 30 | 1.00 | 3.00 | 4.00 | 6.00 | 0.30 |"]
 
 
 def test_only_the_marked_place_of_a_page_is_rewritten(tmp_path):
