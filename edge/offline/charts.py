@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from html import escape
 
 import numpy as np
 
+from edge.html_page import Html, tag
 from edge.offline.comparison import Excerpt
 from edge.offline.findings import Findings
 from edge.recordings.gaps import runs
@@ -30,12 +30,13 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"
 
 
-def _svg(width: int, height: float, description: str, parts: Sequence[str]) -> str:
-    return f'<svg viewBox="0 0 {width} {height:g}" role="img" aria-label="{escape(description)}">{"".join(parts)}</svg>'
+def _svg(width: int, height: float, description: str, parts: Sequence[str]) -> Html:
+    """`parts` are markup, so any text in them must have been through `tag`."""
+    return tag("svg", *map(Html, parts), viewBox=f"0 0 {width} {height:g}", role="img", aria_label=description)
 
 
 def _label(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x:.1f}" y="{y:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
+    return tag("text", text, x=f"{x:.1f}", y=f"{y:.1f}", text_anchor=anchor)
 
 
 def _name(x: float, y: float, name: str) -> str:
@@ -52,7 +53,7 @@ def _curve(style: str, xs: np.ndarray, ys: np.ndarray) -> str:
     return _path(style, "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in points) for points in stretches))
 
 
-def timeline(findings: Findings) -> str:
+def timeline(findings: Findings) -> Html:
     """A row for the verdicts and one for each channel. Where a column spans many windows, paler means fewer."""
     left, width, pitch = 116, 770, 20 if len(findings.channel_names) <= 32 else 13
     edges = np.linspace(0, findings.count, min(TIMELINE_COLUMNS, findings.count) + 1).round().astype(int)
@@ -70,7 +71,7 @@ def timeline(findings: Findings) -> str:
             spans, kind = runs((leading == code) & (shades == shade)), findings.kinds[code]
             boxes = "".join(f"M{xs[a]:.1f} {top}H{xs[b]:.1f}v{pitch - 2}H{xs[a]:.1f}z" for a, b in spans)
             style = f'fill="{colour(kind, findings.kinds)}" opacity="{shade / SHADES:g}"'
-            parts.append(f'<path {style} d="{boxes}"><title>{escape(name)}: {escape(kind)}</title></path>')
+            parts.append(f'<path {style} d="{boxes}">{tag("title", name, ": ", kind)}</path>')
         middle = top + pitch / 2 + 3
         parts += [_name(left - 6, middle, name), _label(950, middle, f"{findings.share(states == 0):.0%}", "end")]
     bottom = 24 + (len(findings.channel_names) + 1) * pitch
@@ -81,7 +82,7 @@ def timeline(findings: Findings) -> str:
     return _svg(960, bottom + 22, "Artifacts by channel and time", parts)
 
 
-def traces(excerpt: Excerpt, names: Sequence[str], sampling_rate: float, window_s: float) -> str:
+def traces(excerpt: Excerpt, names: Sequence[str], sampling_rate: float, window_s: float) -> Html:
     left, width, pitch = 112, 350, 56
     samples, bottom = excerpt.before.shape[1], pitch * len(excerpt.rows) + 4
     stride = max(1, samples // TRACE_POINTS)
@@ -106,7 +107,7 @@ def traces(excerpt: Excerpt, names: Sequence[str], sampling_rate: float, window_
     return _svg(470, bottom + 22, "The signal before and after cleaning", parts)
 
 
-def spectrum(hz: np.ndarray, spectra_db: np.ndarray, low_db: int, high_db: int) -> str:
+def spectrum(hz: np.ndarray, spectra_db: np.ndarray, low_db: int, high_db: int) -> Html:
     left, width, top, height = 44, 410, 20, 180
     parts = [_label(0, 10, "dB re 1 \u00b5V\u00b2/Hz", "start")]
     for level in range(low_db, high_db + 1, 10 if high_db - low_db <= 80 else 20):

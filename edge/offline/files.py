@@ -8,9 +8,9 @@ import numpy as np
 
 from edge.cli import printable, whole_file
 from edge.offline.cleaning import Cleaning, Settings
+from edge.offline.cleaning_report import render
 from edge.offline.comparison import Comparison
 from edge.offline.findings import Findings
-from edge.offline.html_page import render
 from edge.offline.jobs import CLEANED_MARK, Job
 from edge.recordings import Reader
 from edge.recordings.draft import Draft

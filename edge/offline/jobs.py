@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import EdgeError
-from edge.offline.html_page import GENERATOR
+from edge.html_page import signature
+from edge.offline.cleaning_report import COMMAND
 from edge.recordings.text.writing import EVENTS_HEADER
 from edge.recordings.through_mne import header_of, parts_of
 from edge.recordings.writer import format_of
@@ -20,7 +21,8 @@ _NO_RECORDING = re.compile(
     re.IGNORECASE,
 )
 # A cleaned CSV has no mark that tells it from a raw one that `write_recording` saved, so it is not among these.
-_OUR_HEADS = re.compile(b"|".join(re.escape(each.encode()) for each in (CLEANED_MARK, GENERATOR, EVENTS_HEADER)))
+_OUR_MARKS = (CLEANED_MARK, signature(COMMAND), EVENTS_HEADER)
+_OUR_HEADS = re.compile(b"|".join(re.escape(each.encode()) for each in _OUR_MARKS))
 
 
 @dataclass(frozen=True)

@@ -58,7 +58,7 @@ def _run(arguments: argparse.Namespace) -> None:
         from training.evaluation.score_tables import as_text
 
         if arguments.html:
-            from training.evaluation.html_page import as_html
+            from training.evaluation.html_report import as_html
         results = _score(arguments)
     if arguments.json:
         _write(arguments.json, json.dumps(results, allow_nan=False) + "\n")

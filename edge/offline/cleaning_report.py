@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 
+from edge.html_page import Html, figure, join, page, table, tag
 from edge.offline import charts
 from edge.offline.cleaning import Settings
 from edge.offline.comparison import Comparison
 from edge.offline.findings import Findings
 from edge.recordings import Reader
 
-GENERATOR = '<meta name="generator" content="edge-clean">'
-_POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+COMMAND = "edge-clean"
 
 
 def render(name: str, reader: Reader, settings: Settings, comparison: Comparison, notes: Sequence[str]) -> str:
@@ -22,55 +21,47 @@ def render(name: str, reader: Reader, settings: Settings, comparison: Comparison
         f"{reader.format}, {len(reader.channel_names)} EEG channel(s) at {reader.sampling_rate:g} Hz, "
         f"{charts.clock(reader.duration_s)} long{started}"
     )
-    body = [f"<h1>{escape(name)}</h1><p>{escape(about)}</p>"]
+    body = [tag("h1", name), tag("p", about)]
     if reader.shift_warning:
-        body.append(f"<p><strong>{escape(reader.shift_warning)}</strong></p>")
+        body.append(tag("p", tag("strong", reader.shift_warning)))
     if findings.count:
         body += [_figures(findings), _timeline(findings), _traces(comparison), _spectra(comparison)]
     if notes:
-        body.append(f"<h2>Notes</h2><ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>")
+        body += [tag("h2", "Notes"), tag("ul", *(tag("li", note) for note in notes))]
     body.append(_method(reader, settings))
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">{GENERATOR}'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(name)}: cleaning report</title>"
-        f"<style>{Path(__file__).with_suffix('.css').read_text()}</style></head>\n<body>"
-        + "\n".join(body)
-        + "</body></html>\n"
-    )
+    return page(COMMAND, f"{name}: cleaning report", body, Path(__file__).with_suffix(".css").read_text("utf-8"))
 
 
-def _key(text: str, colour: str) -> str:
-    return f'<span class="key"><i style="background:{colour}"></i>{escape(text)}</span>'
+def _key(text: str, colour: str) -> Html:
+    return tag("span", tag("i", style=f"background:{colour}"), text, class_="key")
 
 
-def _before_and_after() -> str:
-    return _key("before (filtered only)", "#eb9a6b") + _key("after", "#12355b")
-
-
-def _figures(findings: Findings) -> str:
-    tiles = [f"<div><b>{findings.share(findings.labels == 0):.0%}</b>usable as recorded</div>"]
+def _figures(findings: Findings) -> Html:
+    tiles = [tag("div", tag("b", f"{findings.share(findings.labels == 0):.0%}"), "usable as recorded")]
     for kind, seconds in findings.flagged_s().items():
         key = _key(f"{kind}, {charts.clock(seconds)}", charts.colour(kind, findings.kinds))
-        tiles.append(f"<div><b>{seconds / findings.duration_s:.1%}</b>{key}</div>")
-    return f'<div class="figures">{"".join(tiles)}</div>'
+        tiles.append(tag("div", tag("b", f"{seconds / findings.duration_s:.1%}"), key))
+    return tag("div", *tiles, class_="figures")
 
 
-def _timeline(findings: Findings) -> str:
+def _timeline(findings: Findings) -> Html:
     kinds = findings.kinds
     seen = [kind for code, kind in enumerate(kinds) if code and (code in findings.labels or code in findings.states)]
-    keys = "".join(_key(kind, charts.colour(kind, kinds)) for kind in seen) or "Nothing was flagged. "
+    keys = join(*(_key(kind, charts.colour(kind, kinds)) for kind in seen)) or "Nothing was flagged. "
     paler = "Paler columns are flagged for less of their time." * (findings.count > charts.TIMELINE_COLUMNS)
-    return f'<h2>Artifacts by channel</h2><p>{keys}{paler}</p><div class="scrolls">{charts.timeline(findings)}</div>'
+    chart = tag("div", charts.timeline(findings), class_="scrolls")
+    return join(tag("h2", "Artifacts by channel"), tag("p", keys, paler), chart)
 
 
-def _pairs(title: str, explanation: str, figures: dict[str, str]) -> str:
-    content = "".join(f"<figure><figcaption>{escape(key)}</figcaption>{svg}</figure>" for key, svg in figures.items())
-    return content and f'<h2>{title}</h2><p>{_before_and_after()}{explanation}</p><div class="pairs">{content}</div>'
+def _pairs(title: str, explanation: str, figures: dict[str, Html]) -> Html:
+    if not figures:
+        return Html()
+    keys = _key("before (filtered only)", "#eb9a6b"), _key("after", "#12355b")
+    content = tag("div", *(figure(caption, svg) for caption, svg in figures.items()), class_="pairs")
+    return join(tag("h2", title), tag("p", *keys, explanation), content)
 
 
-def _traces(comparison: Comparison) -> str:
+def _traces(comparison: Comparison) -> Html:
     findings = comparison.findings
     figures, shown = {}, set()
     for kind in (*findings.flagged_s(), findings.kinds[0]):
@@ -83,7 +74,7 @@ def _traces(comparison: Comparison) -> str:
     return _pairs("Before and after", "The verdict is on the shaded window.", figures)
 
 
-def _spectra(comparison: Comparison) -> str:
+def _spectra(comparison: Comparison) -> Html:
     titles = {"Flagged windows, affected channels": True, "Clean windows, where the lines should agree": False}
     spectra = {title: each for title, flagged in titles.items() if (each := comparison.spectra_db(flagged)) is not None}
     low_db = 10 * math.floor(min((each[:, 1:].min() for each in spectra.values()), default=0) / 10)
@@ -92,7 +83,7 @@ def _spectra(comparison: Comparison) -> str:
     return _pairs("Spectra", "Averaged in dB over windows and channels.", figures)
 
 
-def _method(reader: Reader, settings: Settings) -> str:
+def _method(reader: Reader, settings: Settings) -> Html:
     filters = settings.cleaner.spec.filters
     notches = " and ".join(f"{hz:g} Hz" for hz in filters.notch_hz) or "no frequency"
     rows = {
@@ -102,5 +93,4 @@ def _method(reader: Reader, settings: Settings) -> str:
         "Cleaner": f"{settings.cleaner.spec.architecture}, {settings.strength} strength",
         "Not cleaned": ", ".join(reader.left_out) or "no channel",
     }
-    cells = "".join(f"<tr><th>{title}</th><td>{escape(text)}</td></tr>" for title, text in rows.items())
-    return f"<h2>Method</h2><table>{cells}</table>"
+    return join(tag("h2", "Method"), table(rows.items()))
