@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.bench import metrics
 from edge.cleaner import clean
 from edge.detector import detect
 from edge.dsp.preprocessing import Preprocessor
@@ -54,7 +55,7 @@ def _marked(recording: Recording) -> Marked:
 
 
 def _detector(model: Model, marked: Sequence[Marked]) -> dict[str, float]:
-    spoilt, unspoilt = [], []
+    windows = []
     for recording, artifact, quiet in marked:
         rate = recording.sampling_rate
         for verdict in detect(
@@ -63,21 +64,15 @@ def _detector(model: Model, marked: Sequence[Marked]) -> dict[str, float]:
             span = slice(round(verdict.start_s * rate), round((verdict.start_s + verdict.duration_s) * rate))
             if verdict.label == NO_SIGNAL:
                 continue
-            if artifact[span].sum() >= MIN_ARTIFACT_S * rate:
-                spoilt.append((verdict.score, verdict.label != CLEAN))
-            elif quiet[span].all():
-                unspoilt.append((verdict.score, verdict.label != CLEAN))
-    if not spoilt or not unspoilt:
-        raise EdgeError(f"--data has no whole {'clean' if spoilt else 'artifact'} window with a usable channel")
-    (high, found), (low, false) = np.transpose(spoilt), np.transpose(unspoilt)
-    return {"auroc": auroc(high, low), "found": float(found.mean()), "false_alerts": float(false.mean())}
-
-
-def auroc(positive: np.ndarray, negative: np.ndarray) -> float:
-    """The chance that a positive scores above a negative, with ties counted half."""
-    ordered = np.sort(negative)
-    below = np.searchsorted(ordered, positive, "left") + np.searchsorted(ordered, positive, "right")
-    return float(below.mean() / 2 / len(negative))
+            spoilt = artifact[span].sum() >= MIN_ARTIFACT_S * rate
+            if spoilt or quiet[span].all():
+                windows.append((spoilt, verdict.label != CLEAN, verdict.score))
+    truth, said, scores = np.reshape(windows, (-1, 3)).T
+    if truth.all() or not truth.any():
+        raise EdgeError(f"--data has no whole {'clean' if truth.any() else 'artifact'} window with a usable channel")
+    figures = metrics.label_figures(metrics.count_labels(truth, said, 2))
+    auroc = metrics.auroc(metrics.count_scores(truth, scores))
+    return {"auroc": auroc, "found": figures["detected"], "false_alerts": figures["false_alarms"]}
 
 
 def _cleaner(model: Model, marked: Sequence[Marked]) -> dict[str, float]:
@@ -88,7 +83,4 @@ def _cleaner(model: Model, marked: Sequence[Marked]) -> dict[str, float]:
         after = clean(signal, rate, recording.channel_names, model=model)
         parts = before[:, artifact], after[:, artifact], (after - before)[:, quiet], before[:, quiet]
         power += [np.nansum(part**2) for part in parts]
-    return {
-        "removed_db": float(10 * np.log10(power[0] / power[1])),
-        "clean_change": float(np.sqrt(power[2] / power[3])),
-    }
+    return {"removed_db": float(metrics.ratio_db(*power[:2])), "clean_change": float(metrics.rrmse(*power[2:]))}

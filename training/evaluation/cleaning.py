@@ -10,6 +10,7 @@ from scipy import signal as dsp
 from scipy.stats import rankdata
 
 from edge import preprocess
+from edge.bench.metrics import ratio_db, rrmse
 from edge.errors import EdgeError
 from training.datasets.labels import IGNORE, window_labels
 from training.datasets.takes import Take, usable_spans, within
@@ -88,7 +89,7 @@ class CleaningScore:
             _power(seconds["clean_after"] - clean),
         )
         sums = np.stack(columns, axis=-1) * (brain > 1e-6)[..., None]  # a dead channel has nothing to compare with
-        levels = np.digitize(10 * np.log10((brain + 1e-12) / (noise + 1e-12)), LEVELS_DB)
+        levels = np.digitize(ratio_db(brain + 1e-12, noise + 1e-12), LEVELS_DB)
         self._sums["person"][take.person] += sums.sum(axis=(0, 1))
         for name, row in zip(take.channel_names, sums.sum(axis=1), strict=True):
             self._sums["channel"][name] += row
@@ -133,13 +134,13 @@ def _figures(tally: Tally) -> dict[str, Any]:
     total = dict(zip(SUMS, tally["sums"], strict=True))
     has_noise = total["noise"] > 1e-2 * total["brain"]  # a gain over next to nothing says nothing
     return {
-        "snr_gain_db": 10 * np.log10(total["noise"] / total["error"]) if has_noise else np.nan,
+        "snr_gain_db": ratio_db(total["noise"], total["error"]) if has_noise else np.nan,
         "rmse_uv": np.sqrt(total["error"] / total["seconds"]),
-        "rrmse": np.sqrt(total["error"] / total["brain"]),
-        "spectral_rrmse": np.sqrt(total["spectral_error"] / total["spectrum"]),
+        "rrmse": rrmse(total["error"], total["brain"]),
+        "spectral_rrmse": rrmse(total["spectral_error"], total["spectrum"]),
         "pearson": total["pearson"] / total["seconds"],
         "spearman": total["spearman"] / total["seconds"],
-        "clean_change": np.sqrt(total["change"] / total["brain"]),
+        "clean_change": rrmse(total["change"], total["brain"]),
     }
 
 

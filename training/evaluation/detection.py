@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.bench import metrics
 from edge.errors import EdgeError
 from edge.models.spec import CLEAN
 from training.datasets.labels import ARTIFACT, IGNORE, in_order, window_labels
@@ -48,9 +49,8 @@ class DetectionScore:
         edges = edges[:: -(-len(edges) // SCORE_BINS)]
         tallies = {person: _tally(windows, labels, edges) for person, windows in self._windows.items()}
         confusion, scores = (sum(tally[name] for tally in tallies.values()) for name in ("confusion", "scores"))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            classes = {name: plain(values) for name, values in _by_class(np.asarray(confusion)).items()}
-            curve = _roc(np.asarray(scores))
+        classes = {name: plain(values) for name, values in metrics.by_class(np.asarray(confusion)).items()}
+        curve = metrics.roc(np.asarray(scores))
         shown = np.searchsorted(np.nan_to_num(curve).sum(axis=0), np.linspace(0, 2, ROC_POINTS))
         curve = curve[:, np.unique(shown.clip(max=curve.shape[1] - 1))]
         return {
@@ -65,39 +65,22 @@ class DetectionScore:
 
 def _tally(windows: list[tuple[str, str, float, bool]], labels: tuple[str, ...], edges: np.ndarray) -> Tally:
     truth, said = (np.array([labels.index(window[part]) for window in windows]) for part in (0, 1))
-    confusion, scores = np.zeros((len(labels), len(labels))), np.zeros((2, len(edges)))
-    np.add.at(confusion, (truth, said), 1)
-    np.add.at(scores, (truth.clip(max=1), np.searchsorted(edges, [window[2] for window in windows], "right") - 1), 1)
+    confusion = metrics.count_labels(truth, said, len(labels))
+    scores = metrics.count_scores(truth, [window[2] for window in windows], edges)
     alerts = sum(begins for label, _, _, begins in windows if label == CLEAN)
     return {"confusion": confusion, "scores": scores, "false_alerts": np.array(alerts)}
 
 
-def _roc(scores: np.ndarray) -> np.ndarray:
-    """The shares of clean and of artifact windows that are flagged, as the threshold falls."""
-    flagged = np.concatenate((np.zeros((2, 1)), scores[:, ::-1].cumsum(axis=1)), axis=1)
-    return flagged / flagged[:, -1:]
-
-
-def _by_class(confusion: np.ndarray) -> dict[str, np.ndarray]:
-    right, true, said = confusion.diagonal(), confusion.sum(axis=1), confusion.sum(axis=0)
-    f1 = np.where(true > 0, 2 * right / (true + said), np.nan)
-    return {"precision": right / said, "recall": right / true, "f1": f1}
-
-
 def _figures(hop_s: float, tally: Tally) -> dict[str, Any]:
-    confusion, (false_alarms, detected) = tally["confusion"], _roc(tally["scores"])
-    clean, f1 = confusion[0].sum(), _by_class(confusion)["f1"]
+    false_alarms, detected = metrics.roc(tally["scores"])
 
     def false_alarms_at(share: float) -> float:
         return false_alarms[np.argmax(detected >= share - 1e-9)] if detected[-1] == 1 else np.nan
 
     return {
-        "auroc": np.sum(np.diff(false_alarms) * (detected[1:] + detected[:-1]) / 2),
-        "accuracy": confusion.trace() / confusion.sum(),
-        "macro_f1": np.nansum(f1) / np.isfinite(f1).sum(),
-        "detected": confusion[1:, 1:].sum() / confusion[1:].sum(),
-        "false_alarms": confusion[0, 1:].sum() / clean,
+        "auroc": metrics.auroc(tally["scores"]),
+        **metrics.label_figures(tally["confusion"]),
         "false_alarms_at_80": false_alarms_at(0.8),
         "false_alarms_at_95": false_alarms_at(0.95),
-        "false_alerts_per_hour": tally["false_alerts"] / (clean * hop_s / 3600),
+        "false_alerts_per_hour": tally["false_alerts"] / (tally["confusion"][0].sum() * hop_s / 3600),
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from edge.bench.metrics import ratio_db
 from edge.errors import EdgeError
 from training.datasets.splits import listed
 from training.datasets.takes import Take, usable_spans, within
@@ -52,8 +53,7 @@ class Evoked:
 def _ratios(epochs: np.ndarray, lead: int) -> np.ndarray:
     epochs = epochs - epochs[..., :lead].mean(axis=-1, keepdims=True)
     noise, response = np.mean(epochs[..., :lead] ** 2, axis=-1), epochs[..., lead:] ** 2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return 10 * np.log10(np.array([response.mean(axis=-1), response.max(axis=-1)]) / noise)
+    return ratio_db([response.mean(axis=-1), response.max(axis=-1)], noise)
 
 
 def _figures(tally: Tally) -> dict[str, Any]:

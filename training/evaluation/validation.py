@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from sklearn.metrics import f1_score, roc_auc_score
 
+from edge.bench import metrics
 from edge.dsp.gate import BUSY_THRESHOLD, gate
 from edge.errors import EdgeError
 from edge.models.loading import Model
@@ -42,12 +42,10 @@ def _detector(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
     truth, said, score = np.concatenate(parts, axis=1)
     if not len(truth):
         raise EdgeError("the validation data holds no labelled window")
-    figures = {
-        "accuracy": float(np.mean(truth == said)),
-        "macro_f1": float(f1_score(truth, said, labels=np.unique(truth), average="macro", zero_division=0)),
-    }
+    by_label = metrics.label_figures(metrics.count_labels(truth, said, int(max(truth.max(), said.max())) + 1))
+    figures = {name: by_label[name] for name in ("accuracy", "macro_f1")}
     if 0 < np.mean(truth > 0) < 1:
-        figures["auroc"] = float(roc_auc_score(truth > 0, score))
+        figures["auroc"] = metrics.auroc(metrics.count_scores(truth, score))
     return figures
 
 
@@ -68,9 +66,9 @@ def _cleaner(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
     if not noisy.any():
         raise EdgeError("the validation data holds no window with an artifact")
     figures = {
-        "snr_gain_db": float(np.mean(10 * np.log10(before[noisy] / (after[noisy] + TINY)))),
-        "rrmse": float(np.mean(np.sqrt(after[noisy] / brain[noisy]))),
+        "snr_gain_db": float(np.mean(metrics.ratio_db(before[noisy], after[noisy] + TINY))),
+        "rrmse": float(np.mean(metrics.rrmse(after[noisy], brain[noisy]))),
     }
     if quiet.any():
-        figures["clean_change"] = float(np.mean(np.sqrt(after[quiet] / brain[quiet])))
+        figures["clean_change"] = float(np.mean(metrics.rrmse(after[quiet], brain[quiet])))
     return figures

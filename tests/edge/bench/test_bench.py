@@ -12,7 +12,7 @@ from edge.bench import measure
 from edge.bench.cases import Case, Stream, chunks_for
 from edge.bench.command import main
 from edge.bench.peers import PEERS
-from edge.bench.quality import auroc, measure_quality, read_marked
+from edge.bench.quality import measure_quality, read_marked
 from edge.bench.workload import busy_seconds
 from edge.models.loading import DEFAULTS, load_model
 from edge.simulation.person import SimulatedPerson
@@ -133,10 +133,6 @@ def test_a_cleaner_that_does_nothing_scores_nothing(recording):
     assert measure_quality(idle, read_marked([recording])) == pytest.approx(
         {"removed_db": 0, "clean_change": 0}, abs=1e-6
     )
-
-
-def test_auroc_counts_ties_half():
-    assert auroc(np.array([3, 2, 0]), np.array([2, 1])) == pytest.approx(3.5 / 6)
 
 
 def test_every_timed_second_holds_an_artifact():
