@@ -45,7 +45,7 @@ test-tflite: $(TFLITE_VENV)/.tflite
 	$(TFLITE_VENV)/bin/pytest -p no:anyio tests/quantize/test_tflite.py $(ARGS)
 
 tables: $(TFLITE_VENV)/.tflite
-	$(TFLITE_VENV)/bin/python -m quantize.doc_figures ../shared/data $(ARGS)
+	$(TFLITE_VENV)/bin/python -m benchmarks speed ../shared/data $(ARGS)
 
 $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(TFLITE_VENV)

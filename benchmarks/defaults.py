@@ -1,13 +1,12 @@
 """Score the shipped models at each level, and draw the README's picture. See docs/model-card.md.
 
-The folder holds the scorer, score.py, and the recordings under data/.
+The scorer, score.py, lies beside the folder of recordings.
 """
 
-import argparse
 import re
 import runpy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,12 +15,14 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import edge
+from edge.bench.formatting import Column, as_markdown
+from edge.bench.marked_tables import Table
+from edge.errors import EdgeError
 from edge.models.loading import resolve_model
 from edge.models.spec import LEVELS
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.hysteresis import Hysteresis
 
-DOCS = Path(__file__).parent.parent / "docs"
 BLINK_EVERY_S = 8
 Scores = dict[str, float]
 
@@ -41,7 +42,8 @@ def false_alerts(scorer: SimpleNamespace, data: Path, sensitivity: str) -> Score
 
 def changes(scorer: SimpleNamespace, data: Path, preprocess: Callable, clean: Callable) -> Scores:
     """What is changed in the median clean recording, and in the pauses between simulated blinks."""
-    alone, between = [], []
+    alone: list[float] = []
+    between: list[float] = []
     for path in scorer.files(data, "clean/*_rest.edf"):
         rest = scorer.read(path, scorer.MONTAGES[8])
         phase_s = np.arange(rest.x.shape[1]) / rest.rate % BLINK_EVERY_S
@@ -80,19 +82,15 @@ def cleaning(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
     return columns
 
 
-def fill(name: str, columns: dict[str, Scores], targets: dict[str, tuple[str, float]]) -> None:
-    lines = [["", "Target", *columns], ["---"] + ["---:"] * (len(columns) + 1)]
+def as_table(columns: dict[str, Scores]) -> str:
+    rows = []
     for row in columns["normal"]:
-        target = " ".join(map(str, targets.get(row, ()))).replace(">=", "≥").replace("<=", "≤")
         digits = 3 if "AUROC" in row else 0 if "hour" in row else 1
-        lines.append([row, target, *(f"{it[row]:.{digits}f}" if row in it else "" for it in columns.values())])
-    table = "".join(f"| {' | '.join(line)} |\n" for line in lines)
-    page = DOCS / "model-card.md"
-    page.write_text(re.sub(rf"(?<=<!-- {name} -->\n)(\|.*\n)*", table, page.read_text("utf-8")), "utf-8")
-    print(table)
+        rows.append({"": row} | {name: f"{it[row]:.{digits}f}" for name, it in columns.items() if row in it})
+    return as_markdown([Column("", ""), *(Column(name, name, "s") for name in columns)], rows)
 
 
-def draw(path: Path, start_s: int = 4, stop_s: int = 19) -> None:
+def draw(path: Path, picture: Path, start_s: int = 4, stop_s: int = 19) -> None:
     recording = edge.read_recording(path)
     rate, rows = recording.sampling_rate, (0, 2, 6)
     shown = slice(round(start_s * rate), round(stop_s * rate))
@@ -110,19 +108,14 @@ def draw(path: Path, start_s: int = 4, stop_s: int = 19) -> None:
         top.axvspan(verdict.start_s, verdict.start_s + 1, color=colour, linewidth=0)
         top.text(verdict.start_s + 0.5, 1.02, verdict.label, ha="center", size=8, transform=top.get_xaxis_transform())
     bottom.set_xlabel("Seconds. Channels are 400 µV apart")
-    figure.savefig(DOCS / "before-and-after.png", dpi=100)
+    figure.savefig(picture, dpi=100)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    folder = parser.parse_args().folder
+def tables(data: Path, docs: Path) -> Iterator[Table]:
+    if not (script := data.absolute().parent / "score.py").is_file():
+        raise EdgeError(f"there is no scorer {script} beside the recordings")
     warnings.simplefilter("ignore")  # the peers'
-    scorer, data = SimpleNamespace(**runpy.run_path(str(folder / "score.py"))), folder / "data"
-    draw(data / "formats" / "openbci_gui" / "v6_cyton_blinks_jaw_alpha.txt")
-    fill("detector", detection(scorer, data / "eval"), scorer.TARGETS)
-    fill("cleaner", cleaning(scorer, data / "eval"), scorer.TARGETS)
-
-
-if __name__ == "__main__":
-    main()
+    scorer = SimpleNamespace(**runpy.run_path(str(script)))
+    draw(data / "formats" / "openbci_gui" / "v6_cyton_blinks_jaw_alpha.txt", docs / "before-and-after.png")
+    yield Table("detector", as_table(detection(scorer, data / "eval")))
+    yield Table("cleaner", as_table(cleaning(scorer, data / "eval")))

@@ -1,4 +1,4 @@
-"""Train every architecture on one short budget, score them all, and rewrite the tables in docs/architectures.md.
+"""Train every architecture on one short budget, score them all, and print the tables.
 
 Finished work is kept in --out, so a second run only redoes the rows whose model file has changed.
 """
@@ -12,7 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from edge.bench.formatting import Column, as_markdown
+from edge.bench.marked_tables import Table, fill
 from edge.cli import add_version_flag, run_command, whole_file
+from edge.errors import EdgeError
 from edge.models.loading import ROLES, default_path
 from training.checkpoint import load_checkpoint
 from training.config import DEFAULT_CHECKPOINTS
@@ -46,6 +49,8 @@ ROWS: list[tuple[str, dict[str, Any], str]] = [
     ("crae", {"target": "clean"}, ""),
     *(("sdae", {"depth": depth}, "no correlation with its input") for depth in range(1, 6)),
 ]
+PAGE = Path("docs/architectures.md")
+CPU_SECONDS = 30
 BUDGET = {"steps": 10**6, "validate_every": 100, "validation_batches": 4, "patience": 0, "dataset": "mixed"}
 SCORED: dict[str, dict[str, Any]] = {"detect": {}, "clean": {"files": "*_rest.edf", "limit_s": 75}}
 COLUMNS = {
@@ -59,31 +64,42 @@ def main(argv: list[str] | None = None) -> int:
     add_version_flag(parser)
     parser.add_argument("data", type=Path, help="the folder that holds train/ and eval/")
     parser.add_argument("--out", type=Path, default=Path("runs/comparison"), help="for checkpoints and scores")
-    parser.add_argument("--page", type=Path, default=Path("docs/architectures.md"))
-    parser.add_argument("--cpu-seconds", type=float, default=30, help="each model's training budget")
+    parser.add_argument("--page", type=Path, help=f"whose marked tables to rewrite (default: {PAGE}, if any)")
+    parser.add_argument("--cpu-seconds", type=float, default=CPU_SECONDS, help="each model's training budget")
     parser.add_argument("--train-only", action="store_true")
     arguments = parser.parse_args(argv)
     return run_command("comparison", lambda: _run(arguments))
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    for architecture, options, _ in ROWS:
-        out = _checkpoint(arguments.out, architecture, options)
-        if not out.exists() or state_path(out).exists():
-            places = {"data": arguments.data / "train", "cache": arguments.out / "cache", "out": out}
-            model = {"architecture": architecture, "options": options, "cpu_seconds": arguments.cpu_seconds}
-            train(complete(BUDGET | places | model | {"dataset_options": {"test": 0}}), resume=True)
     if arguments.train_only:
+        _train(arguments.data, arguments.out, arguments.cpu_seconds)
         return
-    page = arguments.page.read_text("utf-8")
+    if arguments.page and not arguments.page.is_file():
+        raise EdgeError(f"there is no page {arguments.page}: leave --page out to only print the tables")
+    for table in tables(arguments.data, arguments.out, arguments.cpu_seconds):
+        print(f"{table.markdown}\n")
+        if (page := arguments.page or PAGE).is_file():
+            fill(page, table)
+
+
+def tables(data: Path, out: Path, cpu_seconds: float = CPU_SECONDS) -> Iterator[Table]:
+    _train(data, out, cpu_seconds)
     for task, role in ROLES.items():
-        header = ["Model", "Parameters", "Steps", *(FIGURES[name][0] for name in COLUMNS[task])]
-        rows = [[*header, "The thesis's figure, on its own data"], ["---"] * (len(header) + 1), *_rows(arguments, task)]
-        table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
-        page = re.sub(rf"(?<=<!-- {role}s -->\n)(\|.*\n)*", table, page)
-    with whole_file(arguments.page) as scratch:
-        scratch.write_text(page, "utf-8")
+        figures = (FIGURES[name][0] for name in COLUMNS[task])
+        header = ["Model", "Parameters", "Steps", *figures, "The thesis's figure, on its own data"]
+        rows = [dict(zip(header, row, strict=True)) for row in _rows(data, out, task)]
+        yield Table(f"{role}s", as_markdown([Column(heading, heading) for heading in header], rows))
+
+
+def _train(data: Path, out: Path, cpu_seconds: float) -> None:
+    out.mkdir(parents=True, exist_ok=True)
+    for architecture, options, _ in ROWS:
+        checkpoint = _checkpoint(out, architecture, options)
+        if not checkpoint.exists() or state_path(checkpoint).exists():
+            places = {"data": data / "train", "cache": out / "cache", "out": checkpoint}
+            model = {"architecture": architecture, "options": options, "cpu_seconds": cpu_seconds}
+            train(complete(BUDGET | places | model | {"dataset_options": {"test": 0}}), resume=True)
 
 
 def _name(architecture: str, options: dict[str, Any]) -> str:
@@ -94,13 +110,13 @@ def _checkpoint(folder: Path, architecture: str, options: dict[str, Any]) -> Pat
     return folder / f"{re.sub('[ =]', '-', _name(architecture, options))}.safetensors"
 
 
-def _rows(arguments: argparse.Namespace, task: str) -> Iterator[list[str]]:
+def _rows(data: Path, out: Path, task: str) -> Iterator[list[str]]:
     def cells(name: str, file: Path | None, method: Callable[[], Method]) -> list[str]:
-        key = repr((name, SCORED[task], str(arguments.data.resolve()))).encode() + (file.read_bytes() if file else b"")
-        path = arguments.out / f"scores-{hashlib.sha256(key).hexdigest()[:12]}.json"
+        key = repr((name, SCORED[task], str(data.resolve()))).encode() + (file.read_bytes() if file else b"")
+        path = out / f"scores-{hashlib.sha256(key).hexdigest()[:12]}.json"
         if not path.exists():
             say(f"scoring {name}")
-            results = evaluate([method()], open_layout("mixed", arguments.data / "eval", **SCORED[task]).takes("all"))
+            results = evaluate([method()], open_layout("mixed", data / "eval", **SCORED[task]).takes("all"))
             with whole_file(path) as scratch:
                 scratch.write_text(json.dumps(results))
         if not (result := json.loads(path.read_text())["methods"].get(name)):
@@ -112,7 +128,7 @@ def _rows(arguments: argparse.Namespace, task: str) -> Iterator[list[str]]:
         return [shown(headline, result["figures"][headline]), *(number(values[f], *FIGURES[f][1:]) for f in others)]
 
     shipped = (f"default {ROLES[task]}", DEFAULT_CHECKPOINTS[ROLES[task]], default_path(task), "")
-    paths = [_checkpoint(arguments.out, *row[:2]) for row in ROWS]
+    paths = [_checkpoint(out, *row[:2]) for row in ROWS]
     trained = [(_name(*row[:2]), path, path, row[2]) for row, path in zip(ROWS, paths, strict=True)]
     for name, checkpoint, file, paper in (shipped, *trained):
         if (network := load_checkpoint(checkpoint)).spec.task == task:

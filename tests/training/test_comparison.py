@@ -17,3 +17,10 @@ def test_the_tables_are_rewritten_and_a_second_run_repeats_no_work(tmp_path, mon
     capsys.readouterr()
     assert comparison.main(flags) == 0
     assert (page.read_text(), capsys.readouterr().err) == (text, "")
+
+    monkeypatch.chdir(tmp_path)  # as for an installed package, with no manual at hand
+    assert comparison.main(flags[:3]) == 0
+    printed = capsys.readouterr().out
+    assert printed.split() == [word for line in text.splitlines() if line.startswith("|") for word in line.split()]
+    assert comparison.main([*flags[:3], "--page", "absent.md"]) == 1
+    assert "there is no page absent.md" in capsys.readouterr().err

@@ -1,21 +1,20 @@
-"""Make every model's files, time them, and rewrite the tables in the docs.
+"""Make every model's files, and time them.
 
-Finished files are kept in --out, so a second run converts only the checkpoints that have changed.
+Finished files are kept, so a second run converts only the checkpoints that have changed.
 """
 
-import argparse
 import hashlib
 import json
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from edge.bench import results
 from edge.bench.command import main as edge_bench
 from edge.bench.formatting import Column, Row, as_markdown, markdown_text
-from edge.cli import run_command, whole_file
+from edge.bench.marked_tables import Table
 from edge.errors import EdgeError
 from edge.models.loading import load_model
 from edge.models.runtimes import PACKAGES
@@ -34,62 +33,45 @@ SHOWN = ("model", "precision", "runtime", "size_kb", "p50_ms", "p99_ms", "infere
 COLUMNS = (*(column for column in results.COLUMNS if column.key in SHOWN), Column("loss", "loss", "z.2f"))
 
 
-def main(argv: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="python -m quantize.doc_figures", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds train/")
-    parser.add_argument("--checkpoints", type=Path, default=Path("runs/comparison"), help="from training.comparison")
-    parser.add_argument("--cache", type=Path, default=Path("runs/cache"), help="for the prepared signal")
-    parser.add_argument("--out", type=Path, default=Path("runs/tables"), help="for model files and results")
-    parser.add_argument("--docs", type=Path, default=Path("docs"))
-    parser.add_argument("--files-only", nargs="+", metavar="NAME", help="only convert these checkpoints")
-    arguments = parser.parse_args(argv)
-    return run_command("tables", lambda: _run(arguments))
-
-
-def _run(arguments: argparse.Namespace) -> None:
-    if arguments.files_only:
-        for name in arguments.files_only:
-            _search(arguments) if name == SEARCHED else _forms(arguments, name)
-        return
-    out, page = arguments.out, arguments.docs / "benchmarking.md"
-    defaults = [file for name in DEFAULT_CHECKPOINTS for file in _forms(arguments, name)]
-    papers = [file for name in PAPER_MODELS for file in _forms(arguments, name)]
-    searched = _search(arguments)
+def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
+    out = runs / "tables"
+    defaults = [file for name in DEFAULT_CHECKPOINTS for file in _forms(data, runs, name)]
+    papers = [file for name in PAPER_MODELS for file in _forms(data, runs, name)]
+    searched = _convert(data, runs, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
     kim = [out / "kim-cnn.onnx" / "kim-cnn-00-fp32.onnx", searched / f"{SEARCHED}.onnx"]
 
     main_run = _bench(out / "defaults.json", [*defaults, *kim], "--peers", "--windows", "3000")
     channels_run = _bench(out / "channels.json", [], "--channels", "1", "8", "16", "32", "80")
-    _fill(page, "machine", "\n".join(f"- {markdown_text(line)}" for line in results.heading(main_run)[:-1]))
-    _fill(page, "defaults", as_markdown(COLUMNS, [row for row in main_run["rows"] if row.get("precision") != "fp16"]))
+    yield Table("machine", "\n".join(f"- {markdown_text(line)}" for line in results.heading(main_run)[:-1]))
+    yield Table("defaults", as_markdown(COLUMNS, [row for row in main_run["rows"] if row.get("precision") != "fp16"]))
     paced_run = _bench(out / "paced.json", [], "--realtime")
-    _fill(page, "channels", by_channels(channels_run["rows"], paced_run["rows"]))
-    _fill(page, "papers", by_model(_bench(out / "papers.json", papers, "--windows", "100")["rows"]))
-    shutil.copy(searched / f"{SEARCHED}.onnx.png", arguments.docs / "quantize-search.png")
+    yield Table("channels", by_channels(channels_run["rows"], paced_run["rows"]))
+    yield Table("papers", by_model(_bench(out / "papers.json", papers, "--windows", "100")["rows"]))
+    shutil.copy(searched / f"{SEARCHED}.onnx.png", docs / "quantize-search.png")
 
 
-def _search(arguments: argparse.Namespace) -> Path:
-    return _convert(arguments, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
-
-
-def _forms(arguments: argparse.Namespace, name: str) -> list[Path]:
+def _forms(data: Path, runs: Path, name: str) -> list[Path]:
     """A checkpoint's files in each format and precision, but for those that edge-quantize refuses."""
     effort = [] if name in DEFAULT_CHECKPOINTS else ["--validation-batches", "4", "--steps", "100"]
-    folders = [_convert(arguments, name, f"{name}.{suffix}", [*UNPRUNED, *effort]) for suffix in PACKAGES]
+    folders = [_convert(data, runs, name, f"{name}.{suffix}", [*UNPRUNED, *effort]) for suffix in PACKAGES]
     return [file for folder in folders for precision in PRECISIONS for file in folder.glob(f"*-00-{precision}.*")]
 
 
-def _convert(arguments: argparse.Namespace, name: str, file: str, flags: Sequence[str]) -> Path:
+def _convert(data: Path, runs: Path, name: str, file: str, flags: Sequence[str]) -> Path:
     """The folder with what edge-quantize made of a checkpoint."""
-    checkpoint = DEFAULT_CHECKPOINTS.get(name) or arguments.checkpoints / f"{name}.safetensors"
-    folder, digest = arguments.out / file, hashlib.sha256(checkpoint.read_bytes() + repr(flags).encode()).hexdigest()
+    checkpoint = DEFAULT_CHECKPOINTS.get(name) or runs / "comparison" / f"{name}.safetensors"
+    if not checkpoint.exists():
+        raise EdgeError(f"there is no {checkpoint}: run python -m benchmarks architectures first")
+    folder = runs / "tables" / file
+    digest = hashlib.sha256(checkpoint.read_bytes() + repr(flags).encode()).hexdigest()
     if (folder / digest).exists():
         return folder
     say(f"making {file}")
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    data = ["--data", arguments.data / "train", "--cache", arguments.cache]
-    data += [] if name in DEFAULT_CHECKPOINTS else ["--data-option", "test=0"]
-    if edge_quantize(list(map(str, [checkpoint, *data, "--out", folder / file, "--keep", folder, *flags]))):
+    source = ["--data", data / "train", "--cache", runs / "cache"]
+    source += [] if name in DEFAULT_CHECKPOINTS else ["--data-option", "test=0"]
+    if edge_quantize(list(map(str, [checkpoint, *source, "--out", folder / file, "--keep", folder, *flags]))):
         raise EdgeError(f"{file} could not be made")
     (folder / digest).touch()
     return folder
@@ -127,18 +109,3 @@ def by_model(rows: Sequence[Row]) -> str:
     styles |= {f"{suffix} {precision} ms": ".2f" for suffix in PACKAGES for precision in ("fp32", "int8")}
     columns = [*(Column(key, key, style) for key, style in styles.items()), Column("int8 loss", "loss", "z.2f")]
     return as_markdown(columns, list(lines.values()))
-
-
-def _fill(page: Path, name: str, text: str) -> None:
-    """Replace what stands between <!-- name --> and <!-- end -->."""
-    filled, count = re.subn(
-        rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", lambda _: f"{text}\n", page.read_text("utf-8"), count=1
-    )
-    if not count:
-        raise EdgeError(f"{page} has no place marked <!-- {name} -->")
-    with whole_file(page) as scratch:
-        scratch.write_text(filled, "utf-8")
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

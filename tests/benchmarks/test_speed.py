@@ -1,7 +1,4 @@
-import pytest
-
-from edge.errors import EdgeError
-from quantize import doc_figures
+from benchmarks import speed
 
 
 def test_each_time_stands_under_its_channel_count():
@@ -10,7 +7,7 @@ def test_each_time_stands_under_its_channel_count():
         for runtime, slower in (("a", 1), ("b", 2))
         for channels in (1, 8)
     ]
-    heading, _, *lines = doc_figures.by_channels(rows, [rows[1] | {"p50_ms": 30}]).splitlines()
+    heading, _, *lines = speed.by_channels(rows, [rows[1] | {"p50_ms": 30}]).splitlines()
     assert heading == "| model | runtime | 1 ch | 8 ch | real time |"
     assert lines == ["| detector | a | 1.00 | 8.00 | 30.00 |", "| detector | b | 2.00 | 16.00 | - |"]
 
@@ -22,13 +19,4 @@ def test_the_forms_of_a_model_share_one_line():
         | {"p50_ms": n, "size_kb": 10 * n, "loss": n / 10}
         for n, (suffix, precision) in enumerate(forms, 1)
     ]
-    assert doc_figures.by_model(rows).splitlines()[2:] == ["| unet | 8 | 10 | 30 | 1.00 | 3.00 | 4.00 | 6.00 | 0.30 |"]
-
-
-def test_only_the_marked_place_of_a_page_is_rewritten(tmp_path):
-    (page := tmp_path / "page.md").write_text("a\n<!-- one -->\n<!-- end -->\n<!-- two -->\n<!-- end -->\n")
-    doc_figures._fill(page, "one", "old")
-    doc_figures._fill(page, "one", r"new\1")
-    assert page.read_text() == "a\n<!-- one -->\nnew\\1\n<!-- end -->\n<!-- two -->\n<!-- end -->\n"
-    with pytest.raises(EdgeError, match="no place marked"):
-        doc_figures._fill(page, "three", "")
+    assert speed.by_model(rows).splitlines()[2:] == ["| unet | 8 | 10 | 30 | 1.00 | 3.00 | 4.00 | 6.00 | 0.30 |"]
