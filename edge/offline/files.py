@@ -14,7 +14,7 @@ from edge.offline.findings import Findings
 from edge.offline.jobs import CLEANED_MARK, Job
 from edge.recordings import Reader
 from edge.recordings.draft import Draft
-from edge.recordings.text.writing import write_events
+from edge.recordings.events import sidecar_of, write_events, write_sidecar
 from edge.recordings.writer import write_draft
 
 
@@ -46,6 +46,7 @@ def clean_file(
         if job.events:
             events = draft.gaps.merged_with([*reader.annotations, *findings.artifacts(), *findings.faults()])
             write_events(scratch[job.events], events, reader.sampling_rate)
+            write_sidecar(scratch[sidecar_of(job.events)])
         if job.report and comparison:
             comparison.push(np.empty((len(cleaned), 0)), cleaned, last=True)
             page = render(printable(job.source.name), reader, settings, comparison, reader.notes + notes)

@@ -9,7 +9,7 @@ from pathlib import Path
 from edge.errors import EdgeError
 from edge.html_page import signature
 from edge.offline.cleaning_report import COMMAND
-from edge.recordings.text.writing import EVENTS_HEADER
+from edge.recordings.events import EVENTS_HEADER, SIDECAR_MARK, sidecar_of
 from edge.recordings.through_mne import header_of, parts_of
 from edge.recordings.writer import format_of
 
@@ -21,7 +21,7 @@ _NO_RECORDING = re.compile(
     re.IGNORECASE,
 )
 # A cleaned CSV has no mark that tells it from a raw one that `write_recording` saved, so it is not among these.
-_OUR_MARKS = (CLEANED_MARK, signature(COMMAND), EVENTS_HEADER)
+_OUR_MARKS = (CLEANED_MARK, signature(COMMAND), EVENTS_HEADER, SIDECAR_MARK)
 _OUR_HEADS = re.compile(b"|".join(re.escape(each.encode()) for each in _OUR_MARKS))
 
 
@@ -34,7 +34,8 @@ class Job:
 
     @property
     def outputs(self) -> list[Path]:
-        return [path for path in (self.target, self.report, self.events) if path]
+        sidecar = sidecar_of(self.events) if self.events else None
+        return [path for path in (self.target, self.report, self.events, sidecar) if path]
 
 
 def is_batch(source: Path) -> bool:

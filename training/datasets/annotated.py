@@ -1,6 +1,5 @@
 """A folder of recordings whose artifacts are annotated, or one such recording."""
 
-import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from edge.errors import EdgeError
 from edge.models.spec import CLEAN, ModelSpec
+from edge.recordings.events import read_events
 from training.datasets.labels import IGNORE, Vocabulary
 from training.datasets.recording_folders import Layout, Names
 from training.datasets.takes import Event, Source, Take, within
@@ -55,7 +55,7 @@ class Annotated(Labelled):
             Vocabulary(self.rename, self.new_labels),
         )
         notes = [(note.onset_s, note.duration_s or 0.0, note.text) for note in recording.annotations]
-        notes += [row for table in source.paths[1:] for row in _events_table(table)]
+        notes += [row[:3] for table in source.paths[1:] for row in read_events(table)]
         events = [
             Event(float(onset_s), float(onset_s + duration_s), vocabulary.label(text, source.name))
             for onset_s, duration_s, text in notes
@@ -81,7 +81,7 @@ class Unlabelled(Layout):
 
     def _read(self, source: Source) -> Iterator[Take]:
         take = self.plain_take(source, self.read(source.paths[0], keep_gaps=len(source.paths) > 1))
-        tabled = [(onset_s, text) for table in source.paths[1:] for onset_s, _, text in _events_table(table)]
+        tabled = [(row.onset_s, row.text) for table in source.paths[1:] for row in read_events(table)]
         yield replace(take, markers=[*take.markers, *tabled])
 
 
@@ -99,16 +99,3 @@ def _epochs(take: Take) -> Iterator[Take]:
             events = [Event(0.0, length_s, label)]
             name = f"{take.name} at {start_s:g} s"
             yield Take(name, take.person, signal, take.sampling_rate, take.channel_names, None, events, False)
-
-
-def _events_table(path: Path) -> list[tuple[float, float, str]]:
-    """A BIDS events table."""
-    try:
-        rows = csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter="\t")
-        return [
-            (float(row["onset"]), float(row["duration"].replace("n/a", "0")), row["trial_type"].strip()) for row in rows
-        ]
-    except (AttributeError, KeyError, TypeError, ValueError, csv.Error) as error:
-        raise EdgeError(
-            f"{path} is not an events table: it needs the tab-separated columns onset, duration and trial_type"
-        ) from error

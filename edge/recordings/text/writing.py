@@ -1,8 +1,8 @@
-"""CSV recordings and BIDS events tables."""
+"""CSV recordings."""
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +14,6 @@ from edge.recordings.text.dialects import START_COLUMN
 from edge.recordings.text.reading import EVENT_SEPARATOR, event_labels
 
 TEXT_BLOCK_VALUES = 1 << 16
-EVENTS_HEADER = "onset\tduration\ttrial_type\tsample\tchannel\n"
 
 
 def as_text(text: str) -> str:
@@ -23,7 +22,7 @@ def as_text(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@")) else text
 
 
-def _line(cells: Iterable[str], delimiter: str = ",") -> str:
+def csv_line(cells: Iterable[str], delimiter: str = ",") -> str:
     line = io.StringIO()
     csv.writer(line, delimiter=delimiter, lineterminator="\n").writerow(map(as_text, cells))
     return line.getvalue()
@@ -45,7 +44,7 @@ def write_csv(path: Path, draft: Draft) -> list[str]:
     firsts = np.array([round(each.onset_s * rate) for each in events], int).clip(0, total - 1)
     stops = np.maximum(firsts + 1, [round((each.onset_s + each.duration_s) * rate) for each in events])
     with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(_line(["time_s", *titles, "annotations", *[START_COLUMN] * bool(draft.start)]))
+        file.write(csv_line(["time_s", *titles, "annotations", *[START_COLUMN] * bool(draft.start)]))
         at = 0
         for block in draft.blocks(values=TEXT_BLOCK_VALUES):
             count = len(block[draft.rows[0]])
@@ -56,7 +55,7 @@ def write_csv(path: Path, draft: Draft) -> list[str]:
             labels = np.full(count, "", object)
             for index in np.flatnonzero((firsts < at + count) & (stops > at)):
                 labels[max(0, firsts[index] - at) : int(stops[index]) - at] += EVENT_SEPARATOR + texts[index]
-            cells = {each: each and _line([each.removeprefix(EVENT_SEPARATOR)])[:-1] for each in set(labels)}
+            cells = {each: each and csv_line([each.removeprefix(EVENT_SEPARATOR)])[:-1] for each in set(labels)}
             for values, label in zip(table.tolist(), labels, strict=True):
                 start = "" if not draft.start else "," if at else f",{draft.start.isoformat(' ', 'microseconds')}"
                 file.write(f"{(pattern % tuple(values)).replace('nan', '')},{cells[label]}{start}\n")
@@ -75,12 +74,3 @@ def _altered(events: list[Annotation], texts: list[str], firsts: np.ndarray, sto
         count += not 0 <= each.onset_s <= end_s or first <= latest.get(text, -1) or event_labels(text) != [text]
         latest[text] = max(stop, latest.get(text, 0))
     return count
-
-
-def write_events(path: Path, annotations: Sequence[Annotation], sampling_rate: float) -> None:
-    """A BIDS events table."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.write(EVENTS_HEADER)
-        for onset_s, duration_s, text, channels in sorted(annotations):
-            kind, where = (_line([cell or "n/a"], "\t")[:-1] for cell in (text, ",".join(channels)))
-            file.write(f"{onset_s:.6f}\t{duration_s:.6f}\t{kind}\t{round(onset_s * sampling_rate)}\t{where}\n")

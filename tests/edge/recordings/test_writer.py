@@ -10,7 +10,7 @@ import pytest
 
 import edge
 from edge import Annotation, Recording
-from edge.recordings.text.writing import write_events
+from edge.recordings.events import write_events
 from tests.support.recordings import NAMES, gaps, noise
 
 START = datetime(2024, 2, 29, 13, 14, 15, 500_000)
