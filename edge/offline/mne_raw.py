@@ -28,10 +28,9 @@ def clean_raw(
         raise RecordingError(f"clean_raw takes an mne.io.Raw, not a {type(raw).__name__}; edge.clean takes arrays")
     settings = Settings.load(detector, cleaner, sensitivity, strength)
     source = from_raw(raw)
-    names = [channel.name for channel in source.channels if channel.eeg]
-    if not set(names) - set(raw.info["bads"]):
+    reader = Reader(source) if any(channel.eeg is not False for channel in source.channels) else None
+    if reader is None or not set(reader.channel_names) - set(raw.info["bads"]):
         raise RecordingError("the Raw has no good EEG channel: check raw.get_channel_types() and raw.info['bads']")
-    reader = Reader(source, channels=names)
     for note in reader.notes:
         logging.getLogger("edge").warning("the Raw, which MNE holds in volts: %s", note.partition(";")[0])
     cleaning = Cleaning(reader, settings, ignored=raw.info["bads"])

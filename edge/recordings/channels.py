@@ -14,21 +14,44 @@ from edge.recordings.source import Channel
 from edge.recordings.units import may_be_voltage
 
 CLEAN_SUFFIX = " clean"
-_NOT_EEG = re.compile(
-    r"e[ck]g|eog|emg|aux|accel|gyr|magn|trig|stim|mark|event|status|annot|batter|count|valid|resp|temp(?!oral)|photic"
-    r"|pulse|pleth|spo2|sao2|ppg|gsr|analog|digital|quality|imped|interpol|timestamp|not.used|rawcq"
-    r"|(?<![a-z])(acc[xyz]?|loc|roc|eda|hr|ibi|bursts|suppr|dc|dig|sti|misc|other|hsi|cq|eq|pow|index|label|class"
+_BODY = re.compile(
+    r"e[ck]g|eog|emg|resp|pulse|pleth|spo2|sao2|co2|ppg|gsr|temp(?!oral)|chin|ment(al)?(?![a-z])|flow|nasal|cannula|therm"
+    r"|thor|chest|abd|belt|effort|snor|breath|tibial|position|heart|cpap|pressure"
+    r"|(?<![a-z])(loc|roc|[lr]eye|eye|eda|hr|ibi|[lr]?leg|[lr]?arm|[lr]at(?!\d)|[hv]eo[lrgu]?)(?![a-z])",
+    re.IGNORECASE,
+)
+_MACHINE = re.compile(
+    r"aux|accel|gyr|magn|trig|stim|mark|event|status|annot|batter|count|valid|photic|analog|digital|quality|imped"
+    r"|interpol|timestamp|not.used|rawcq"
+    r"|(?<![a-z])(acc[xyz]?|bursts|suppr|dc|dig|sti|trg|misc|other|hsi|cq|eq|pow|index|label|class|epoch|bip|cms?|drl"
     r"|delta|theta|alpha|beta|gamma)(?![a-z])",
     re.IGNORECASE,
 )
 _STATUS = re.compile("status|trig|stim|marker|event", re.IGNORECASE)
-_SITE = r"(FP|AFF?|AFP|FF?[CT]|FCC|FTT|CCP|TTP|CPP?|TPP?|PPO|POO?|OI|CB|SP|[A-IMNOPT])(\d{1,3}H?|Z)"
-_ELECTRODE = re.compile(rf"{_SITE}(\s*[-:/_]\s*\w+)?|(EEG|EXG CHANNEL|CH|CHAN|CHANNEL|ELECTRODE)?[ _.#-]*\d+")
+_COMMON_REFERENCE = re.compile(r"(?<=\w)\s*[-:/]\s*(CMS?|DRL)$", re.IGNORECASE)
+_ROW = r"N?FP|AF[FP]?|FF?[CT]|FCC|FTT|CCP|TTP|CPP?|TPP?|PPO|POO?|OI|CB|SP|[A-IMNOPT]"
+_AGAINST = r"(\s*[-:/_(]\s*[\w+ ]+\)?)?"
+_SITE = re.compile(rf"(EEG\W?)?(?P<row>{_ROW})[ _]?(?P<place>\d{{1,3}}|Z)[HP']?{_AGAINST}")
+_NUMBERED = re.compile(rf"(EEG|EXG CHANNEL|CH|CHAN|CHANNEL|ELECTRODE)?[ _.#-]*(?P<number>\d{{1,6}}){_AGAINST}")
+_JUST_EEG = re.compile(r"EEG\W*(\(.*\)|SEC|L|R|LEFT|RIGHT)?")
+_CONTACT = re.compile(rf"([A-Z]{{1,4}}'? ?\d{{1,3}}[A-Z]?|\d{{1,2}}[A-Z]{{1,2}}){_AGAINST}")
+MONTAGE_CHANNELS = 8  # this many names of one sort are a cap's own
+FIRST_SPARE_INPUT = 17
 
 
 def is_other(name: str) -> bool:
     """Whether a name says that its channel is not EEG."""
-    return _NOT_EEG.search(name) is not None
+    name = _COMMON_REFERENCE.sub("", name)
+    return bool(_BODY.search(name) or _MACHINE.search(name))
+
+
+def is_site(name: str) -> bool:
+    """Whether a name is that of a place on the head, or in a cap's grid."""
+    return _SITE.fullmatch(_bare(name)) is not None
+
+
+def _bare(name: str) -> str:
+    return canonical(name.partition("#")[0] or name)
 
 
 def with_unique_names(channels: Sequence[Channel]) -> list[Channel]:
@@ -51,30 +74,53 @@ def unique(names: Sequence[str], width: int = 1000) -> list[str]:
 
 
 def find_eeg(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
-    """The rows that hold EEG at one rate, and notes."""
-    sure: list[int] = []
-    unknown: list[int] = []
+    """The rows that hold EEG at one rate, and notes. This is the one rule for every format, and for MNE's `Raw`."""
     # edge-run saves each channel twice, and the raw one is the recording. A long name is shortened in its copy.
     copies = {channel.name + CLEAN_SUFFIX for channel in channels}
     if [each.name.endswith(CLEAN_SUFFIX) for each in channels] == sorted([False, True] * (len(channels) // 2)):
         copies = {channel.name for channel in channels[len(channels) // 2 :]}
-    for row, channel in enumerate(channels):
-        name = channel.name.partition("#")[0] or channel.name
-        if channel.eeg is not None:
-            sure += [row] * channel.eeg
-        elif not is_other(name) and channel.name not in copies and may_be_voltage(channel.unit):
-            named = name.upper().startswith("EEG") or _ELECTRODE.fullmatch(canonical(name))
-            (sure if named else unknown).append(row)
-    # Beside electrodes, a name that is no electrode's belongs to some other sensor.
-    rows = sure if len(sure) >= min(2, len(unknown)) else sorted(sure + unknown)
+    open_rows = [
+        row
+        for row, each in enumerate(channels)
+        if each.eeg is None and not is_other(each.name) and each.name not in copies and may_be_voltage(each.unit)
+    ]
+    rows = _electrodes(channels, open_rows)
     if not rows:
         raise RecordingError(f"none of its channels ({_listed(channels)}) is known to be EEG: pick with --channels")
     usual = _usual_rate([channels[row] for row in rows])
     others = [channels[row] for row in rows if channels[row].per_frame != usual]
     notes = [f"left out for having another rate: {_listed(others)} (--channels picks)"] if others else []
-    if doubtful := [channels[row] for row in unknown if row not in rows]:
+    if doubtful := [channels[row] for row in open_rows if row not in rows]:
         notes.append(f"left out for not being named like electrodes: {_listed(doubtful)} (--channels picks)")
     return [row for row in rows if channels[row].per_frame == usual], notes
+
+
+def _electrodes(channels: Sequence[Channel], open_rows: Sequence[int]) -> list[int]:
+    """The rows that the file calls EEG, and those of `open_rows` whose names, among the others', say so."""
+    names = {row: _bare(channels[row].name) for row in open_rows}
+    sites = {row: match for row, name in names.items() if (match := _SITE.fullmatch(name))}
+    numbers = {row: int(match["number"]) for row, name in names.items() if (match := _NUMBERED.fullmatch(name))}
+    unknown = [row for row in names if row not in sites and row not in numbers]
+    sure = [row for row, each in enumerate(channels) if each.eeg]
+    sure += [row for row in unknown if _JUST_EEG.fullmatch(channels[row].name.upper().partition("#")[0])]
+    # Sleep labs call the eye leads E1 and E2. On a net, the row goes on.
+    row_e = {row: match["place"] for row, match in sites.items() if match["row"] == "E"}
+    eyes = list(row_e) if set(row_e.values()) <= {"1", "2"} else []
+    sure += [row for row in sites if row not in eyes]
+    # An amplifier's unused inputs keep their numbers, beside the electrodes that were given names.
+    late = len(sites) >= MONTAGE_CHANNELS and min(numbers.values(), default=0) >= FIRST_SPARE_INPUT
+    if not late and len(numbers) >= len(sites):
+        sure += numbers
+    unknown = [row for row in unknown if row not in sure]
+    # Equidistant caps, ear grids and depth electrodes have names of their own, such as 3LA or R04.
+    contacts = [row for row in unknown if _CONTACT.fullmatch(names[row]) and not names[row].startswith(("X", "EX"))]
+    if len(contacts) >= max(MONTAGE_CHANNELS, len(sure)):
+        return sorted(sure + contacts)
+    # Beside electrodes, a name that is no electrode's belongs to some other sensor.
+    if len(sure) > 1 or (sure and (len(unknown) < 2 or eyes or any(_BODY.search(each.name) for each in channels))):
+        return sorted(sure)
+    labelled = [row for row in unknown if channels[row].name.upper().startswith("EEG")]
+    return sorted(sure + (labelled or unknown)) or eyes
 
 
 def _usual_rate(channels: Sequence[Channel]) -> int:

@@ -30,7 +30,8 @@ class Reader:
     """An open recording. It has what a `Recording` has, with `samples` and `chunks()` in place of the signal.
 
     `channels` describes all of the file's channels, and `rows` says which of them are read as EEG.
-    `shift_warning` is the note, if any, that times after a gap are not the file's.
+    `shift_warning` is the note, if any, that times after a gap are not the file's, and `unit_warning` the one
+    that the values do not suit their unit, which then explains flat or railed channels better than the electrodes do.
     """
 
     def __init__(
@@ -69,8 +70,9 @@ class Reader:
             each._replace(channels=tuple(renamed.get(name, name) for name in each.channels))
             for each in self._timeline.annotations
         ]
-        declared = [self.channels[row].unit for row in self.rows]
-        self._factors, notes = units.settle(declared, unit_uv, self._head(), self.sampling_rate)
+        eeg = [self.channels[row] for row in self.rows]
+        self._factors, notes = units.settle(eeg, unit_uv, self._head(), self.sampling_rate)
+        self.unit_warning = next((note for note in notes if note.startswith(units.DOUBT)), "")
         self.notes += self._timeline.notes + notes
 
     @property

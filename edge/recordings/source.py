@@ -31,7 +31,10 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel:
-    """One stored signal. `eeg` is None where only its name and unit can tell."""
+    """One stored signal. `eeg` is None where only its name and unit can tell.
+
+    `stored_unit` is that of the numbers in the file, where a library has already converted them to `unit`.
+    """
 
     name: str
     unit: str = ""
@@ -40,6 +43,7 @@ class Channel:
     scale: Scale | None = None
     transducer: str = ""
     prefiltering: str = ""
+    stored_unit: str = ""
 
 
 class Gap(NamedTuple):

@@ -5,6 +5,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from edge.cli import printable
-from edge.recordings.channels import is_other
 from edge.recordings.recording import Annotation, RecordingError
 from edge.recordings.source import BLOCK_VALUES, Channel, Source, check_channel_count, exact_rate
+from edge.recordings.units import microvolts_per
 
 _FIFF_VOLT = 107
-_EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
+_IMPLANTED = ("seeg", "ecog", "dbs")
 _SIGNATURES = {
     rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File": "read_raw_brainvision",
     rb"\x00\x00\x00\x64\x00\x00\x00\x1f": "read_raw_fif",
@@ -68,9 +69,17 @@ def open_with_mne(path: Path, function: str | None) -> Source:
         else:
             raw = getattr(mne.io, function or "read_raw")(path, verbose="error")
     source = from_raw(raw)
+    if function != "read_raw_fif":
+        source.channels = [replace(each, stored_unit=_stored_unit(raw, each)) for each in source.channels]
     source.format = _FORMATS.get(function or "", "through MNE")
     source.notes += [printable(str(warning.message))[:200] for warning in caught if warning.category is RuntimeWarning]
     return source
+
+
+def _stored_unit(raw: Any, channel: Channel) -> str:
+    """MNE remembers the header's unit for some formats, though not in public. The others store microvolts."""
+    declared = (getattr(raw, "_orig_units", None) or {}).get(channel.name, "")
+    return channel.unit and (declared if microvolts_per(declared) else "uV")
 
 
 def _read_renamed(read: Any, path: Path, suffix: str) -> Any:
@@ -102,9 +111,9 @@ def from_raw(raw: Any) -> Source:
     channels = []
     for details, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
         # Most of MNE's readers call every channel EEG unless they are told otherwise.
-        eeg = kind in _EEG_TYPES and not is_other(details["ch_name"])
-        volts = details["unit"] == _FIFF_VOLT and kind not in ("stim", "misc")
-        channels.append(Channel(details["ch_name"], "uV" if volts else "", eeg))
+        eeg = None if kind == "eeg" else kind in _IMPLANTED
+        volts = bool(details["unit"] == _FIFF_VOLT) and kind not in ("stim", "misc")
+        channels.append(Channel(details["ch_name"], "uV" if volts else "", eeg, stored_unit="V" * volts))
 
     def read(rows: Sequence[int]) -> Iterator[list[np.ndarray]]:
         step = BLOCK_VALUES // len(rows)

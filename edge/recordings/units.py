@@ -7,13 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.recordings.recording import RecordingError, quoted
+from edge.recordings.source import Channel
 
 _PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "\u03bc": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
 _VOLTAGE = re.compile(rf"({'|'.join(_PREFIXES)})[ -]?v(?:olts?)?")
 _NOT_STATED = ("", "n/a", "na", "?", "-", "none", "unknown", "a.u.", "au", "counts", "adc", "raw")
 # A second of scalp EEG swings by tens of microvolts, and by some thousands with strong mains hum.
-LEAST_SWING_UV, MOST_SWING_UV = 1.0, 20_000.0
+LEAST_SWING_UV, USUAL_SWING_UV, MOST_SWING_UV = 1.0, 30.0, 20_000.0
 LEAST_DECLARED_SWING_UV = 0.002
+MOST_CONVERTED_SWING_UV = 1000.0  # the least swing, if microvolts are declared as millivolts
+DOUBT = "its unit looks wrong"
 MOST_WHOLE_SWING_UV, MOST_WHOLE_LEVEL_UV = 300.0, 100.0
 
 
@@ -41,8 +44,28 @@ def parse_unit(unit: str | float) -> float:
     return factor
 
 
-def settle(units: Sequence[str], given: float | None, head: np.ndarray, rate_hz: float) -> tuple[np.ndarray, list[str]]:
-    """Each channel's factor to microvolts, and notes, from the declared units, the user's, and the first samples."""
+def settle(
+    channels: Sequence[Channel], given: float | None, head: np.ndarray, rate_hz: float
+) -> tuple[np.ndarray, list[str]]:
+    """Each channel's factor to microvolts, and notes, from the declared units, the user's, and the first samples.
+
+    In every format, `given` is the microvolts in one of the numbers that the file stores.
+    """
+    converted = np.array(
+        [
+            (microvolts_per(each.stored_unit) or 1) / (microvolts_per(each.unit) or 1) if each.stored_unit else 1.0
+            for each in channels
+        ]
+    )
+    factors, notes = _settle(
+        [each.stored_unit or each.unit for each in channels], given, head / converted[:, None], rate_hz
+    )
+    return factors / converted, notes
+
+
+def _settle(
+    units: Sequence[str], given: float | None, head: np.ndarray, rate_hz: float
+) -> tuple[np.ndarray, list[str]]:
     declared = np.array([microvolts_per(unit) or np.nan for unit in units])
     stated = ~np.isnan(declared)
     swings = np.array([_swing(row, round(rate_hz)) for row in head])
@@ -58,8 +81,15 @@ def settle(units: Sequence[str], given: float | None, head: np.ndarray, rate_hz:
             f"by its declared unit it swings by only {stated_uv:.2g} uV, so its values look like volts: "
             "give the true unit with --unit"
         )
-    if stated_uv > MOST_SWING_UV or stated_uv < LEAST_SWING_UV / 5:
-        notes.append(f"by its declared unit it swings by {stated_uv:.3g} uV, unlike EEG; --unit overrides the unit")
+    most_uv = MOST_CONVERTED_SWING_UV if (declared[stated] > 1).all() else MOST_SWING_UV
+    if stated_uv > most_uv or stated_uv < LEAST_SWING_UV / 5:
+        swing = _typical(swings[stated])
+        likely = min(("V", "mV", "uV", "nV"), key=lambda unit: abs(math.log(swing * parse_unit(unit) / USUAL_SWING_UV)))
+        unit = units[int(stated.argmax())]
+        remedy = f"if its values are {likely}, give --unit {likely}"
+        if microvolts_per(likely) == microvolts_per(unit):
+            remedy = "--unit overrides the unit"
+        notes.append(f"{DOUBT}: read as {unit}, it swings by {stated_uv:.3g} uV, unlike EEG; {remedy}")
     if faint := int((~stated & (swings > 0) & (swings < _typical(swings) / 1e4)).sum()):
         notes.append(f"{faint} channel(s) are over 10,000 times weaker than the rest, and may be in another unit")
     if not stated.all():

@@ -41,13 +41,13 @@ def test_values_units_start_and_annotations(tmp_path, bdf):
 
 
 def test_other_sensors_and_other_rates_are_left_out(tmp_path):
-    names = ["EEG FP1-REF", "EEG EKG1-REF", "T3", "EEG LOC-REF", "Status", "Chin", "A1", "C3", "T3", "T3 clean"]
+    names = ["EEG FP1-REF", "EEG EKG1-REF", "T3", "EEG LOC-REF", "Status", "Sum", "A1", "C3", "T3", "T3 clean"]
     units = ["uV"] * 6 + ["degC", "uV", "uV", "uV"]
     signal = [row[:: 2 if name == "C3" else 1] for name, row in zip(names, noise(1000, 10), strict=True)]
     path = saved(tmp_path, edf(names, units, signal))
     recording = edge.read_recording(path)
     assert recording.channel_names == ["EEG FP1-REF", "T3", "T3#2"]
-    assert ["C3" in recording.notes[0], "Chin" in recording.notes[1]] == [True, True]
+    assert ["C3" in recording.notes[0], "Sum" in recording.notes[1]] == [True, True]
     assert edge.read_recording(path, channels=["c3"]).sampling_rate == 125
     assert len(edge.read_recording(path, channels="all").channel_names) == 7
     with pytest.raises(RecordingError, match="differ in rate"):
