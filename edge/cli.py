@@ -1,6 +1,7 @@
 """What every command shares: one-line errors, progress, missing extras, stop signals, and files that appear whole."""
 
 import argparse
+import errno
 import io
 import os
 import signal
@@ -64,12 +65,8 @@ def run_command(name: str, work: Callable[[], int | None]) -> int:
     except BrokenPipeError:
         _abandon_stdout()  # the reader left, as `head` does
         return 141
-    except MemoryError:
-        message = "the memory ran out: close other programs, or give it less at a time"
-    except EdgeError as error:
-        message = str(error)
-    except OSError as error:
-        message = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    except (EdgeError, OSError, MemoryError) as error:
+        message = reason_for(error)
     try:
         if sys.stdout:
             sys.stdout.flush()
@@ -77,6 +74,14 @@ def run_command(name: str, work: Callable[[], int | None]) -> int:
         _abandon_stdout()
     print(printable(f"{name}: {message}"), file=sys.stderr)
     return 1
+
+
+def reason_for(error: EdgeError | OSError | MemoryError) -> str:
+    if isinstance(error, MemoryError):
+        return "the memory ran out: close other programs, or give it less at a time"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror or str(error)
+    return str(error)
 
 
 def _abandon_stdout() -> None:
@@ -96,6 +101,17 @@ def needs_extra(extra: str) -> Iterator[None]:
 
 
 @contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Name `path` if the disk fills up, since a failed write names no file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) and not error.filename:
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Give a scratch path to write to, which becomes `path` only if the block ends without an error."""
     if not path.parent.is_dir():
@@ -104,10 +120,11 @@ def whole_file(path: Path) -> Iterator[Path]:
         raise EdgeError(f"cannot write {path}: it is a folder or a device, so choose another name")
     scratch = path.with_name(f".{path.stem[:SCRATCH_LETTERS]}.{os.urandom(4).hex()}.part{path.suffix}")
     try:
-        yield scratch
+        with writing_to(path):
+            yield scratch
         scratch.replace(path)
     except OSError as error:
-        if error.filename and str(error.filename) == str(scratch):
+        if error.filename and scratch.stem in str(error.filename):
             error.filename = str(path)  # the user knows nothing of the scratch file
         raise
     finally:

@@ -73,7 +73,8 @@ def timeline(findings: Findings) -> Html:
             style = f'fill="{colour(kind, findings.kinds)}" opacity="{shade / SHADES:g}"'
             parts.append(f'<path {style} d="{boxes}">{tag("title", name, ": ", kind)}</path>')
         middle = top + pitch / 2 + 3
-        parts += [_name(left - 6, middle, name), _label(950, middle, f"{findings.share(states == 0):.0%}", "end")]
+        usable = "not judged" if place and name in findings.ignored else f"{findings.share(states == 0):.0%}"
+        parts += [_name(left - 6, middle, name), _label(950, middle, usable, "end")]
     bottom = 24 + (len(findings.channel_names) + 1) * pitch
     step_s = next((each for each in _TIME_STEPS_S if findings.duration_s / each <= 10), findings.duration_s // 10)
     for time_s in np.arange(0, findings.duration_s + 1e-9, step_s):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.dsp.preprocessing import Preprocessor
-from edge.models.spec import CLEAN, Filters
+from edge.models.spec import CLEAN
 from edge.offline.findings import FAULTS, Findings
 
 CONTEXT_S = 2.0
@@ -31,10 +31,10 @@ class Comparison:
     `excerpts` maps a verdict and "strongest" or "random" to an example.
     """
 
-    def __init__(self, findings: Findings, sampling_rate: float, filters: Filters) -> None:
+    def __init__(self, findings: Findings, sampling_rate: float, filter_: Preprocessor) -> None:
         self.findings, self.sampling_rate = findings, sampling_rate
         channels = len(findings.channel_names)
-        self._filter = Preprocessor(sampling_rate, channels, filters)
+        self._filter = filter_
         self._before, self._after = np.empty((channels, 0)), np.empty((channels, 0))
         self._first = self._done = 0
         self._size, self._context = int(findings.window_s * sampling_rate), round(CONTEXT_S * sampling_rate)
@@ -44,6 +44,8 @@ class Comparison:
         self._taper = taper * np.sqrt(2 / (sampling_rate * (taper**2).sum()))
         self._power = np.zeros((2, 2, len(self.hz)))
         self._counts = np.zeros(2, int)
+        self._clean_energy_uv2 = np.zeros(2)
+        self._judged = np.array([name not in findings.ignored for name in findings.channel_names])
         self._random = np.random.default_rng(0)
         self.excerpts: dict[tuple[str, str], Excerpt] = {}
 
@@ -64,7 +66,7 @@ class Comparison:
         findings = self.findings
         label, states = findings.labels[self._done], findings.states[:, self._done]
         pair = np.array([each[:, start : start + self._size] for each in (self._before, self._after)])
-        usable = (states < len(findings.kinds) - len(FAULTS)) & np.isfinite(pair).all(axis=(0, 2))
+        usable = (states < len(findings.kinds) - len(FAULTS)) & np.isfinite(pair).all(axis=(0, 2)) & self._judged
         rows = np.flatnonzero(usable & (states == label))
         if not len(rows):
             return
@@ -72,14 +74,16 @@ class Comparison:
         # The mean of logarithms, so that one huge artifact does not hide all the others.
         self._power[int(label > 0)] += np.log10(power + 1e-12).sum(axis=1)
         self._counts[int(label > 0)] += len(rows)
+        span = slice(max(0, start - self._context), min(start + self._size + self._context, self._after.shape[1]))
+        if label == 0:
+            before, after = pair[:, rows]
+            level = np.nanmean(self._before[rows, span], axis=1, keepdims=True)  # an offset is no signal
+            self._clean_energy_uv2 += ((after - before) ** 2).sum(), ((before - level) ** 2).sum()
         sizes, kind = np.where(usable, pair[0].std(axis=1), -1), findings.kinds[label]
         ranks = {"random": self._random.random(), "strongest": float(sizes[rows].max())}
         for choice in ("random",) if kind == CLEAN else ranks:
             if (kind, choice) not in self.excerpts or ranks[choice] > self.excerpts[kind, choice].rank:
                 shown = sorted(np.lexsort((-sizes, states != label))[: min(EXCERPT_CHANNELS, usable.sum())].tolist())
-                span = slice(
-                    max(0, start - self._context), min(start + self._size + self._context, self._after.shape[1])
-                )
                 times_s = ((self._first + each) / self.sampling_rate for each in (span.start, start))
                 self.excerpts[kind, choice] = Excerpt(
                     next(times_s),
@@ -89,6 +93,12 @@ class Comparison:
                     self._after[shown, span],
                     ranks[choice],
                 )
+
+    @property
+    def clean_change(self) -> float | None:
+        """The RMS of what cleaning changed in the clean windows, as a share of the signal's RMS there."""
+        changed, signal = self._clean_energy_uv2
+        return float(np.sqrt(changed / signal)) if signal else None
 
     def spectra_db(self, flagged: bool) -> np.ndarray | None:
         """(before and after, `hz`) in dB of uV^2/Hz, over the affected channels or over the clean windows."""

@@ -1,6 +1,7 @@
 """A recording's verdicts, kept compactly, and the annotations that follow from them."""
 
 from collections.abc import Sequence
+from statistics import median_low
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Findings:
         self._labels = np.zeros(most, np.uint16)
         self._states = np.zeros((len(channel_names), most), np.uint16)
         self.count = 0
+        self.ignored: set[str] = set()  # channels that cause no verdict
 
     def add(self, verdict: Verdict) -> None:
         label = self._labels[self.count] = self.kinds.index(verdict.label)
@@ -30,8 +32,8 @@ class Findings:
             # A model with a montage names its own inputs, which then stand for every channel.
             rows = [self._rows[name] for name in verdict.channels if name in self._rows]
             self._states[rows if len(rows) == len(verdict.channels) else slice(None), self.count] = label
-        for name, fault in verdict.faults.items():
-            self._states[self._rows[name], self.count] = self.kinds.index(fault)
+        for name in verdict.faults.keys() - self.ignored:
+            self._states[self._rows[name], self.count] = self.kinds.index(verdict.faults[name])
         self.count += 1
 
     @property
@@ -57,11 +59,25 @@ class Findings:
         times = {kind: self.seconds(self.labels == code) for code, kind in enumerate(self.kinds) if kind != CLEAN}
         return {kind: times[kind] for kind in sorted(times, key=lambda kind: -times[kind]) if times[kind]}
 
-    def dead_channels(self) -> list[str]:
-        """Those that are flat or railed for most of the time."""
-        codes = [self.kinds.index("flat"), self.kinds.index("railed")]
-        shares = (self.share(np.isin(row, codes)) for row in self.states)
-        return [name for name, share in zip(self.channel_names, shares, strict=True) if share > 0.5]
+    def dead_channels(self) -> dict[str, str]:
+        """Those that are flat or railed for most of the time, each with the commoner of the two."""
+        dead = {}
+        for name, row in zip(self.channel_names, self.states, strict=True):
+            flat, railed = (self.share(row == self.kinds.index(fault)) for fault in ("flat", "railed"))
+            if flat + railed > 0.5:
+                dead[name] = "flat" if flat > railed else "railed"
+        return dead
+
+    def noisy_channels(self) -> list[str]:
+        """Those with an artifact for most of the time, and for twice as long as the usual working channel.
+
+        The eyes do not count, since a sound electrode on the forehead sees them all the time.
+        """
+        codes = [code for code, kind in enumerate(self.kinds[: -len(FAULTS)]) if kind not in (CLEAN, "eye")]
+        left_out = self.ignored | set(self.dead_channels())
+        rows = zip(self.channel_names, self.states, strict=True)
+        shares = {name: self.share(np.isin(row, codes)) for name, row in rows if name not in left_out}
+        return [name for name, share in shares.items() if share > max(0.5, 2 * median_low(shares.values()))]
 
     def artifacts(self) -> list[Annotation]:
         """`BAD_eye` and the like, each with the channels that it affects."""

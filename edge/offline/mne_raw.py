@@ -1,14 +1,18 @@
 """The one call for MNE users."""
 
 import logging
+import re
 from typing import Any
 
 import numpy as np
 
 from edge.models.loading import ModelSource
-from edge.offline.cleaning import Cleaning, Settings
+from edge.offline.cleaning import Cleaning, marked_bad
+from edge.offline.settings import Settings
 from edge.recordings import Reader, RecordingError
+from edge.recordings.fif import record_band
 from edge.recordings.through_mne import from_raw
+from edge.recordings.units import parse_unit
 
 
 def clean_raw(
@@ -18,36 +22,45 @@ def clean_raw(
     cleaner: ModelSource = None,
     sensitivity: str = "normal",
     strength: str = "normal",
+    unit: str | float | None = None,
+    channels: list[str] | None = None,
 ) -> Any:
     """A copy of an `mne.io.Raw` whose EEG is filtered and cleaned, with `BAD_eye`-style annotations added.
 
-    Other channels are left as they are. Channels in `info["bads"]` cause no annotation, and those that are flat or
-    railed for most of the time are added to it.
+    The EEG is found as in a file, unless `channels` names it. Other channels are left as they are. Channels in
+    `info["bads"]` cause no annotation, and those that are flat or railed for most of the time are added to it.
+    `unit` ("uV", "mV" and so on) says what the EEG is in, if not in volts as MNE supposes; it comes back in volts.
     """
     if not all(hasattr(raw, name) for name in ("n_times", "annotations", "first_time", "apply_function")):
         raise RecordingError(f"clean_raw takes an mne.io.Raw, not a {type(raw).__name__}; edge.clean takes arrays")
-    settings = Settings.load(detector, cleaner, sensitivity, strength)
-    source = from_raw(raw)
-    reader = Reader(source) if any(channel.eeg is not False for channel in source.channels) else None
-    if reader is None or not set(reader.channel_names) - set(raw.info["bads"]):
+    settings = Settings(detector, cleaner, sensitivity, strength)
+    reader = _open(raw, unit, channels)
+    cleaning = Cleaning(reader, settings)
+    volts = np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1) / 1e6
+    result = raw.copy().load_data(verbose="error")
+    for row, values in zip(reader.rows, volts, strict=True):
+        # Stretches that are annotated as skipped come back as NaN, which would spread through MNE's filters.
+        result[row] = np.where(np.isnan(values) & np.isfinite(result.get_data(row)[0]), 0, values)
+    own_names = {reader.channels[row].name: raw.ch_names[row] for row in reader.rows}
+    for onset_s, duration_s, text, names in cleaning.findings.annotations():
+        result.annotations.append(onset_s + raw.first_time, duration_s, text, [[own_names[name] for name in names]])
+    result.info["bads"] = [*raw.info["bads"], *(own_names[name] for name in cleaning.dead_channels())]
+    record_band(result.info, settings.band_hz)
+    return result
+
+
+def _open(raw: Any, unit: str | float | None, channels: list[str] | None) -> Reader:
+    try:
+        reader = Reader(from_raw(raw), None if unit is None else parse_unit(unit), channels)
+    except RecordingError as error:
+        raise RecordingError(f"cannot clean the Raw: {_with_keywords(str(error))}") from error
+    if len(marked_bad(reader)) == len(reader.rows):
         raise RecordingError("the Raw has no good EEG channel: check raw.get_channel_types() and raw.info['bads']")
     for note in reader.notes:
-        logging.getLogger("edge").warning("the Raw, which MNE holds in volts: %s", note.partition(";")[0])
-    cleaning = Cleaning(reader, settings, ignored=raw.info["bads"])
-    volts = 1e-6 * np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1)
-    result = raw.copy().load_data(verbose="error")
-    # Stretches that are annotated as skipped come back as NaN, which would spread through MNE's filters.
-    result.apply_function(
-        lambda before: np.where(np.isnan(volts) & np.isfinite(before), 0, volts),
-        picks=reader.rows,
-        channel_wise=False,
-        verbose="error",
-    )
-    for onset_s, duration_s, text, channels in cleaning.findings.annotations():
-        result.annotations.append(onset_s + raw.first_time, duration_s, text, [channels])
-    result.info["bads"] = [*raw.info["bads"], *cleaning.findings.dead_channels()]
-    filters = settings.cleaner.spec.filters
-    with result.info._unlock():  # MNE's own filters record their band in this way, and it offers no other
-        result.info["highpass"] = max(raw.info["highpass"] or 0, filters.highpass_hz)
-        result.info["lowpass"] = min(raw.info["lowpass"] or np.inf, filters.lowpass_hz)
-    return result
+        logging.getLogger("edge").warning("the Raw: %s", _with_keywords(note))
+    return reader
+
+
+def _with_keywords(message: str) -> str:
+    """The readers advise flags, and a caller in Python has keywords."""
+    return re.sub(r"--(unit|channels)", r"\1=", re.sub(r"--unit ([munµ]?V)\b", r'unit="\1"', message))

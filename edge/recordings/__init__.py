@@ -1,4 +1,4 @@
-"""Read recordings in the formats that users bring, and write EDF+, BDF+ and CSV."""
+"""Read recordings in the formats that users bring, and write EDF+, BDF+, FIF and CSV."""
 
 from edge.recordings.edf.recorder import BdfRecorder
 from edge.recordings.reader import Reader, open_recording, read_recording

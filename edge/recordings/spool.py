@@ -13,13 +13,19 @@ class Spool:
     """A sequence of numbers that moves to a nameless file in `folder` when it grows. Append, then slice."""
 
     def __init__(self, dtype: DTypeLike = np.float64, folder: Path | None = None) -> None:
-        self._dtype = np.dtype(dtype)
+        self._dtype, self._folder = np.dtype(dtype), folder
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES, dir=str(folder) if folder else None)  # noqa: SIM115
         self._length = 0
 
     def append(self, values: np.ndarray) -> None:
         self._file.seek(self._length * self._dtype.itemsize)
-        self._file.write(values.astype(self._dtype, copy=False).tobytes())
+        try:
+            self._file.write(values.astype(self._dtype, copy=False).tobytes())
+            self._file.flush()
+        except OSError as error:
+            if self._folder is None:  # which may be on another disk than any file that the user named
+                error.strerror = f"{error.strerror} in {tempfile.gettempdir()} (TMPDIR chooses another folder)"
+            raise
         self._length += values.size
 
     def __len__(self) -> int:

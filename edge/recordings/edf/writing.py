@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.recordings.draft import Draft
 from edge.recordings.edf import parts as edf
+from edge.recordings.kinds import is_biosemi_status, trigger_bits
 from edge.recordings.recording import PADDING, Annotation
 from edge.recordings.source import Scale
 
@@ -16,6 +17,10 @@ COARSE_STEP_UV = 0.5
 LONGEST_RECORD_S = 30
 MOST_TINY_RECORDS = 200_000  # past this, a padded last record is a lesser evil than their overhead
 TINY_RECORD_FRAMES = 16
+LABEL_LETTERS = 16
+SMALLEST_RANGE = 1e-4  # that a header's eight characters state well
+_TYPE_WORDS = {kind: kind.upper() for kind in ("eog", "ecg", "emg", "seeg", "dbs", "stim", "bio", "misc")}
+_TYPE_WORDS |= {"ecog": "ECoG", "resp": "Resp", "temperature": "Temp"}
 
 
 def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
@@ -23,10 +28,14 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
     notes: list[str] = []
     scales = {row: scale for row in range(len(draft.channels)) if (scale := _scale(draft, row, width, notes))}
     names = [draft.channels[row].name for row in scales]
-    labels = dict(zip(names, edf.labels_for(names), strict=True))
+    labels = dict(zip(names, edf.labels_for([_label(draft, row) for row in scales]), strict=True))
     channels = [
         replace(draft.channels[row], name=labels[draft.channels[row].name], scale=scales[row]) for row in scales
     ]
+    if untyped := [name for row, name in zip(scales, names, strict=True) if _is_untyped(draft, row)]:
+        notes.append(f"the labels of {_listed(untyped)} cannot say their types; FIF can")
+    if faint := [each.name for row, each in enumerate(draft.channels) if _is_too_faint(draft, row)]:
+        notes.append(f"{_listed(faint)} left out, as their values are too small for an EDF header; FIF keeps them")
     if (step_uv := max(abs(scales[row].step) for row in draft.rows)) > COARSE_STEP_UV:
         notes.append(
             f"its range makes steps of up to {step_uv:.2g} uV; " + ("BDF" if width == 2 else "CSV") + " is finer"
@@ -55,7 +64,7 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
                 values = edf.hold_last(np.append(block[row], [np.nan] * (-len(block[row]) % size)), last[place])
                 last[place] = values[-1]
                 if scale is _LOW_BITS:
-                    values = _low_bits(values, draft.channels[row].scale)
+                    values = trigger_bits(values, draft.channels[row])
                 parts.append(edf.sample_bytes(values, scale, width).reshape(-1, size * width))
             numbers = range(done, done := done + len(parts[0]))
             stamped = (edf.record_stamp(n * float(record_s) + shift_s) + b"".join(lists[n : n + 1]) for n in numbers)
@@ -69,9 +78,29 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
 _LOW_BITS = Scale(0, 65535, -32768, 32767)
 
 
-def _low_bits(values: np.ndarray, scale: Scale | None) -> np.ndarray:
-    assert scale
-    return np.rint((values - scale.physical_min) / scale.step + scale.digital_min) % 65536
+def _label(draft: Draft, row: int) -> str:
+    """EDF+ puts a type before the name, as in "EOG left". A label without one is taken for EEG."""
+    name = draft.channels[row].name
+    word = _TYPE_WORDS.get(draft.stated_kinds[row], "")
+    if not word or name.upper().startswith(f"{word.upper()} ") or name.lower() in ("status", "trigger"):
+        return name
+    return f"{word} {name}" if len(word) + len(name) < LABEL_LETTERS else name
+
+
+def _is_untyped(draft: Draft, row: int) -> bool:
+    kind, label = draft.stated_kinds[row], _label(draft, row).upper()
+    said = kind in _TYPE_WORDS and label.startswith(f"{_TYPE_WORDS[kind].upper()} ")
+    return kind != "eeg" and not said and label not in ("STATUS", "TRIGGER")
+
+
+def _is_too_faint(draft: Draft, row: int) -> bool:
+    """As MEG is, in teslas."""
+    low, high = draft.lows[row], draft.highs[row]
+    return row not in draft.rows and not draft.channels[row].scale and -SMALLEST_RANGE < low < high < SMALLEST_RANGE
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
 
 
 def _scale(draft: Draft, row: int, width: int, notes: list[str]) -> Scale | None:
@@ -86,7 +115,9 @@ def _scale(draft: Draft, row: int, width: int, notes: list[str]) -> Scale | None
         stated = all(abs(each) < 1e7 and float(edf.number_field(each)) == each for each in own[:2])
         if stated and min(own[:2]) - abs(own.step) <= low and high <= max(own[:2]) + abs(own.step):
             return own
-    if own and channel.name.lower() == "status" and own.digital_max >= top:
+    if _is_too_faint(draft, row):
+        return None
+    if is_biosemi_status(channel) and width == edf.EDF_BYTES:
         notes.append("Status keeps its 16 trigger bits; BDF keeps the amplifier's status bits too")
         return _LOW_BITS
     if too_large:

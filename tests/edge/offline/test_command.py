@@ -224,7 +224,7 @@ def test_a_bad_file_does_not_stop_a_folder(tmp_path, signal, capsys):
         assert clean(tmp_path, results) == 1
         error = capsys.readouterr().err
         assert "a.edf: it holds no samples" in error and "cleaned 3 of 4 files" in error
-    made = sorted(str(path.relative_to(results)) for path in results.rglob("*.*"))
+    made = sorted(str(path.relative_to(results)) for path in results.rglob("*.?df"))
     assert made == ["b_csv.edf", "b_edf.edf", "day 2/c.bdf"]
 
 

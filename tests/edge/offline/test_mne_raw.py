@@ -44,3 +44,22 @@ def test_bad_channels_cause_no_annotation_and_dead_ones_become_bad(signal):
 def test_it_wants_a_raw(signal):
     with pytest.raises(edge.EdgeError, match="not a ndarray"):
         edge.clean_raw(signal)
+
+
+def test_it_finds_the_eeg_as_a_file_would(signal):
+    names = ["C3", "C4", "O1", "Chin", "Airflow", "E1", "E2"]
+    raw = mne.io.RawArray(signal[:7, :1000] / 1e6, mne.create_info(names, 250, "eeg"), verbose="error")
+
+    def changed(**keywords):
+        return np.flatnonzero((edge.clean_raw(raw, **keywords).get_data() != raw.get_data()).any(axis=1)).tolist()
+
+    assert (changed(), changed(channels=["O1", "E2"])) == ([0, 1, 2], [2, 6])
+
+
+def test_unit_mends_microvolts_that_were_given_as_volts(signal, caplog):
+    result = edge.clean_raw(as_raw(signal[:, :1000] * 1e6), unit="uV")
+    np.testing.assert_allclose(
+        result.get_data("eeg"), edge.clean_raw(as_raw(signal[:, :1000])).get_data("eeg"), atol=1e-9
+    )
+    assert edge.clean_raw(as_raw(signal[:, :1000] * 1e6)).info["bads"] == []
+    assert 'give unit="uV"' in caplog.text

@@ -1,0 +1,119 @@
+"""Clean a folder of recordings, and write the table and the page that compare them."""
+
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from edge.cli import printable, say, whole_file
+from edge.errors import EdgeError
+from edge.offline.files import Outcome, Progress, clean_file
+from edge.offline.index_page import render_index
+from edge.offline.jobs import INDEX_NAME, TABLE_NAME, Guard, Job, is_batch
+from edge.offline.ledger import Ledger
+from edge.offline.progress import ProgressLine
+from edge.offline.quality_table import Row, worst_first, write_table
+from edge.offline.settings import Settings
+from edge.offline.workers import run_all
+from edge.recordings import open_recording
+from edge.recordings.through_mne import parts_of
+
+
+def clean_study(
+    source: Path,
+    results: Path,
+    jobs: list[Job],
+    guard: Guard,
+    settings: Settings,
+    reading: dict[str, Any],
+    processes: int,
+) -> int:
+    """Give the number of files that failed."""
+    ledger = Ledger(results, settings, reading)
+    table, index = results / TABLE_NAME, results / INDEX_NAME
+    guard.check([table, index])
+    ended: dict[Job, Outcome | str] = {}
+
+    def end(job: Job, outcome: Outcome | str, remark: str = "") -> None:
+        ended[job] = outcome
+        if isinstance(outcome, str):
+            say(f"edge-clean: {outcome if job.source.name in outcome else f'{job.source}: {outcome}'}")
+        else:
+            say(f"[{len(ended)}/{len(jobs)}] {job.source}{remark}")
+            announce(job, outcome)
+
+    with ledger.held([table, index, *(path for job in jobs for path in job.outputs)]):
+        for job in jobs:
+            try:
+                if outcome := ledger.finished(job):
+                    end(job, outcome, " was already cleaned")
+                else:
+                    guard.check(job.outputs, ours=ledger.written(job))
+            except EdgeError as error:
+                end(job, str(error))
+        earlier = sum(isinstance(each, Outcome) for each in ended.values())
+        # The largest go first, so that no core is left alone with one at the end.
+        sizes = {job: _size(job) for job in jobs if job not in ended}
+        waiting = sorted(sizes, key=lambda job: -sizes[job])
+        watch = _Watch(sizes, ended, len(jobs))
+        try:
+            with closing(run_all(partial(_clean, settings, reading), waiting, processes, watch)) as endings:
+                for job, result in endings:
+                    if isinstance(result, Outcome):
+                        ledger.add(job, result)
+                    watch.advance(job, 1.0)
+                    end(job, result)
+        except KeyboardInterrupt:
+            say(f"stopped after {len(ended)} of {len(jobs)} files; the same command goes on from here")
+            raise
+        rows = worst_first([Row.of(job, ended[job], source, results) for job in jobs])
+        with whole_file(table) as scratch:
+            write_table(scratch, rows)
+        with whole_file(index) as scratch:
+            scratch.write_text(render_index(printable(source.resolve().name), rows, settings), encoding="utf-8")
+    failed = sum(isinstance(each, str) for each in ended.values())
+    counts = [f"cleaned {len(jobs) - failed} of {len(jobs)} files" + f" ({earlier} in an earlier run)" * bool(earlier)]
+    say("; ".join([*counts, *[f"{failed} failed"] * bool(failed), f"see {index} and {table}"]))
+    return failed
+
+
+def announce(job: Job, outcome: Outcome, notes_told: int = 0) -> None:
+    for note in outcome.notes[notes_told:]:
+        say(f"{job.source}: {note}")
+    print(printable(f"{', '.join(map(str, job.outputs))}: {outcome.summary}"), flush=True)
+
+
+def _clean(settings: Settings, reading: dict[str, Any], job: Job, progress: Progress) -> Outcome:
+    if is_batch(job.source):
+        raise EdgeError(f"{job.source} is a linked or unreadable folder, and was not entered: clean it by itself")
+    progress("reading", None)
+    reader = open_recording(job.source, **reading)
+    job.target.parent.mkdir(parents=True, exist_ok=True)
+    return clean_file(reader, job, settings, progress, measure=True)
+
+
+def _size(job: Job) -> int:
+    size = 1
+    for path in parts_of(job.source):
+        with suppress(OSError):
+            size += path.stat().st_size
+    return size
+
+
+class _Watch:
+    """The progress of all the files as one line, with each file weighed by its size."""
+
+    def __init__(self, sizes: dict[Job, int], ended: dict[Job, Outcome | str], count: int) -> None:
+        self._sizes, self._ended, self._count = sizes, ended, count
+        self._total, self._done = sum(sizes.values()), 0.0
+        self._shares = dict.fromkeys(sizes, 0.0)
+        self._line = ProgressLine()
+
+    def advance(self, job: Job, share: float) -> None:
+        self._done += (share - self._shares[job]) * self._sizes[job]
+        self._shares[job] = share
+
+    def __call__(self, job: Job, stage: str, share: float | None) -> None:
+        self.advance(job, share or 0.0)
+        self._line.name = f"{len(self._ended)} of {self._count} files done"
+        self._line("cleaning", self._done / self._total)
