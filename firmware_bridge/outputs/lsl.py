@@ -2,6 +2,7 @@
 
 import os
 import platform
+import time
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
@@ -12,19 +13,17 @@ from edge.cli import needs_extra
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.printing import json_line
+from firmware_bridge.outputs.sample_clock import SampleClock
 from firmware_bridge.outputs.step import Step
 
 SIGNAL_NAME, VERDICTS_NAME = "eeg-edge-clean", "eeg-edge-verdicts"
 BUFFER_S = 30  # what a slow client may fall behind
-MAX_DRIFT = 0.005  # how much slower than its stated rate a board's clock may run
 
 
 class LslOutlets:
     """Samples carry the time at which they were recorded, and verdicts the time at which their window starts."""
 
     def __init__(self, source: Source) -> None:
-        if not source.realtime:
-            raise EdgeError("LSL clients need a file at its own speed: add --realtime")
         lsl = self._lsl = _import_pylsl()
         self._rate = source.sampling_rate
         # A client that loses an outlet finds it again by this id.
@@ -41,22 +40,19 @@ class LslOutlets:
             self._outlets = [lsl.StreamOutlet(info, max_buffered=BUFFER_S) for info in (signal, verdicts)]
         except RuntimeError as error:
             raise EdgeError("cannot make the LSL outlets: check that a network interface is up") from error
-        self._received = self._sent = 0
-        self._zero_s = float("inf")  # LSL's clock at the first sample
+        self._clock = SampleClock(self._rate)
 
     def push(self, step: Step) -> None:
-        if samples := step.raw.shape[1]:
-            self._received += samples
-            # Samples are only ever late, so the earliest arrival is the truest. The allowance follows a slow board.
-            arrival_s = self._lsl.local_clock() - step.latency_s - self._received / self._rate
-            self._zero_s = min(arrival_s, self._zero_s + MAX_DRIFT * samples / self._rate)
+        self._clock.push(step)
+        zero_s = self._clock.zero_s + self._lsl.local_clock() - time.perf_counter()
+        if zero_s == float("inf"):
+            return
         signal, verdicts = self._outlets
         if samples := step.cleaned.shape[1]:
-            self._sent += samples
-            last_s = self._zero_s + (self._sent - 1) / self._rate
+            last_s = zero_s + (step.cleaned_start + samples - 1) / self._rate
             signal.push_chunk(np.ascontiguousarray(step.cleaned.T, np.float32), last_s)
         for verdict, status in step.verdicts:
-            verdicts.push_sample([json_line(verdict, status)], self._zero_s + verdict.start_s)
+            verdicts.push_sample([json_line(verdict, status)], zero_s + verdict.start_s)
 
     def close(self) -> None:
         self._outlets.clear()

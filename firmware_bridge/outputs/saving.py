@@ -1,8 +1,9 @@
-"""--save: the raw signal, the cleaned signal and the verdicts, in BDF+."""
+"""--save: the raw signal, the cleaned signal, the verdicts and the markers, in BDF+."""
 
 import errno
 import itertools
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -20,9 +21,10 @@ from edge.errors import EdgeError
 from edge.models.spec import CLEAN
 from edge.recordings import BdfRecorder
 from edge.recordings.channels import CLEAN_SUFFIX
-from edge.recordings.edf.parts import labels_for
+from edge.recordings.edf.parts import labels_for, number_field
 from edge.recordings.recording import GAP, PADDING
 from firmware_bridge.boards import Source
+from firmware_bridge.outputs.annotations import Markers, Spans, marker_text
 from firmware_bridge.outputs.names import short_names
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.worker import Worker
@@ -47,26 +49,49 @@ class Saver:
 
     A name that is taken gets a number. On a live source a failing disk is a `fault`, and a new file is begun once
     there is room; a new one is also begun after a long absence of signal, which would otherwise fill the disk.
+    With `wait`, a folder that cannot be written at the start is such a fault too, and not an error.
     """
 
-    def __init__(self, target: str, source: Source) -> None:
+    def __init__(self, target: str, source: Source, wait: bool = False) -> None:
         self.fault: str | None = None
         self.failed = False
         self._source, self._rate = source, source.sampling_rate
-        self._folder, self._name = _prepare(target)
+        self.folder, self._name = _place(target)
+        self._retry_s = 0.0
+        try:
+            self._prepare()
+        except OSError as error:
+            message = f"cannot save in {self.folder} ({error.strerror}): choose a folder that you can write to"
+            # A full disk is a fault to run on with, and not a mistake in the settings.
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT):
+                if not (wait and source.realtime):
+                    raise EdgeError(message) from error
+                self.fault, self.failed = message, True
         self._raw = source.missing()  # waits for the cleaner
         self._verdicts: list[Verdict] = []
         self._position = 0
-        self._spans = _Spans()
+        self._spans = Spans()
         # The recorder finds the gaps by itself.
         self._events = deque(each for each in source.annotations if each.text not in (GAP, PADDING))
         self._file: BdfRecorder | None = None
         self._paths: list[Path] = []
         self._first = self._written = self._heard = 0
-        self._retry_s = 0.0
+        self._markers = Markers()
         self._worker = Worker(self._write, WAITING_BLOCKS if source.realtime else None)
 
+    @property
+    def path(self) -> Path | None:
+        """The file that is being written."""
+        return file.path if (file := self._file) else None
+
+    def is_recording(self, name: str) -> bool:
+        """Whether a file in the folder is a recording. Beside a named file, only its numbered kin are."""
+        stem = rf"{re.escape(Path(self._name).stem)}(-[0-9]+)?" if self._name else r"[^.].*"
+        return re.fullmatch(rf"{stem}\.(?i:bdf)", name) is not None
+
     def push(self, step: Step) -> None:
+        if step.markers:
+            self._markers.add(step.markers)
         self._raw = np.concatenate((self._raw, step.raw), axis=1)
         self._verdicts += [verdict for verdict, _ in step.verdicts if verdict.label != CLEAN]
         if samples := step.cleaned.shape[1]:
@@ -75,7 +100,7 @@ class Saver:
             self._worker.put(_Block(self._position, signal, self._verdicts))
             self._position, self._verdicts = self._position + samples, []
             if self._worker.dropped > dropped:
-                self.fault, self.failed = f"the disk under {self._folder} is too slow, so samples are being lost", True
+                self.fault, self.failed = f"the disk under {self.folder} is too slow, so samples are being lost", True
 
     def close(self) -> None:
         self._worker.put(_Block(self._position, np.empty((2 * len(self._raw), 0)), self._verdicts))
@@ -89,6 +114,11 @@ class Saver:
 
     def summary(self) -> list[str]:
         lines = [f"saved {path}" for path in self._paths if os.path.lexists(path)] or ["nothing was saved"]
+        if given := self._markers.given:
+            outside = given - self._markers.saved
+            lines.append(
+                f"markers saved: {self._markers.saved}" + f"; outside the saved signal: {outside}" * bool(outside)
+            )
         return [*lines, "the disk failed during the run, so part of the signal was not saved"] if self.failed else lines
 
     def _write(self, block: _Block) -> None:
@@ -107,7 +137,8 @@ class Saver:
                 self._written, self.fault = end, None
             else:
                 self._spans.take(end / self._rate)
-        except (EdgeError, OSError) as error:
+                self._markers.take(end, end)
+        except Exception as error:
             self._fail(error)
 
     def _annotate(self, file: BdfRecorder, until: int) -> None:
@@ -118,6 +149,10 @@ class Saver:
         while self._events and self._events[0].onset_s <= until / self._rate:
             onset_s, duration_s, text, channels = self._events.popleft()
             file.annotate(onset_s - first_s, duration_s, text, channels)
+        # The header rounds a rate that is not whole, and a reader places the markers by that.
+        sample_s = float(number_field(round(self._rate) / self._rate)) / round(self._rate)
+        for sample, text in self._markers.take(self._first, until):
+            file.annotate((sample - self._first) * sample_s, 0, marker_text(text))
 
     def _append(self, file: BdfRecorder, block: _Block) -> None:
         # Each record goes to the disk with its annotations, so a kill leaves no artifact in the file unmarked.
@@ -134,7 +169,13 @@ class Saver:
         if time.monotonic() < self._retry_s:
             return False
         self._retry_s = time.monotonic() + RETRY_S
-        return shutil.disk_usage(self._folder).free >= ROOM_BYTES
+        self._prepare()
+        return shutil.disk_usage(self.folder).free >= ROOM_BYTES
+
+    def _prepare(self) -> None:
+        if not self._name:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=self.folder).close()
 
     def _begin_file(self, position: int) -> None:
         now = datetime.now()
@@ -142,7 +183,7 @@ class Saver:
             start = self._source.start + timedelta(seconds=position / self._rate)
         else:
             start = now - timedelta(seconds=(self._position - position + self._raw.shape[1]) / self._rate)
-        first = self._folder / (self._name or f"eeg-{now:%Y%m%d-%H%M%S}.bdf")
+        first = self.folder / (self._name or f"eeg-{now:%Y%m%d-%H%M%S}.bdf")
         numbered = (first.with_stem(f"{first.stem}-{number}") for number in itertools.count(2))
         path = next(path for path in itertools.chain([first], numbered) if not os.path.lexists(path))
         names = self._source.channel_names
@@ -157,39 +198,13 @@ class Saver:
                 self._annotate(file, self._written)
 
     def _fail(self, error: Exception) -> None:
-        with suppress(EdgeError, OSError):
+        with suppress(Exception):
             self._end_file()
-        cause = f"cannot save in {self._folder}: {error.strerror}" if isinstance(error, OSError) else str(error)
+        cause = f"cannot save in {self.folder}: {error.strerror}" if isinstance(error, OSError) else str(error)
         self.fault = f"{cause} (saving goes on in a new file once the disk has room)"
         self.failed, self._retry_s = True, time.monotonic() + RETRY_S
         if not self._source.realtime:
             raise EdgeError(cause) from error
-
-
-class _Spans:
-    """Joins the windows that share a label, and gives out no stretch twice."""
-
-    def __init__(self) -> None:
-        self._spans: dict[str, list[tuple[float, float]]] = {}
-        self._given_s: dict[str, float] = {}
-
-    def extend(self, verdicts: list[Verdict]) -> None:
-        for verdict in verdicts:
-            spans = self._spans.setdefault(verdict.label, [])
-            start_s = spans.pop()[0] if spans and verdict.start_s <= spans[-1][1] else verdict.start_s
-            spans.append((start_s, verdict.start_s + verdict.duration_s))
-
-    def take(self, until_s: float) -> list[tuple[float, float, str]]:
-        """(start_s, end_s, label) for what lies before `until_s`."""
-        taken = []
-        for label, spans in self._spans.items():
-            for start_s, end_s in spans:
-                start_s, end_s = max(start_s, self._given_s.get(label, 0)), min(end_s, until_s)
-                if start_s < end_s:
-                    taken.append((start_s, end_s, label))
-                    self._given_s[label] = end_s
-            spans[:] = [span for span in spans if span[1] > until_s]
-        return sorted(taken)
 
 
 def _cleaned_names(names: Sequence[str]) -> list[str]:
@@ -199,21 +214,10 @@ def _cleaned_names(names: Sequence[str]) -> list[str]:
     return [name + CLEAN_SUFFIX for name in fitting]
 
 
-def _prepare(target: str) -> tuple[Path, str]:
-    """The folder, checked to be writable, and the file's name if the user gave one."""
+def _place(target: str) -> tuple[Path, str]:
+    """The folder, and the file's name if the user gave one."""
     path = Path(target)
     is_folder = target.endswith(("/", os.sep)) or path.is_dir() or not path.suffix
     if not is_folder and path.suffix.lower() != ".bdf":
         raise EdgeError(f"cannot save as {target}: give a .bdf file or a folder (edge-clean writes other formats)")
-    folder = path if is_folder else path.parent
-    try:
-        if is_folder:
-            folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError as error:
-        # A full disk is a fault to run on with, and not a mistake in the settings.
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT):
-            raise EdgeError(
-                f"cannot save in {folder} ({error.strerror}): choose a folder that you can write to"
-            ) from error
-    return folder, "" if is_folder else path.name
+    return (path, "") if is_folder else (path.parent, path.name)

@@ -14,6 +14,7 @@ class Step:
     """`raw` are the samples that arrived, and `cleaned` the earlier ones that the cleaner has finished with.
 
     Each verdict comes with the alert that it led to. `latency_s` is the time from reading `raw` to those alerts.
+    `raw_start`, `cleaned_start` and the `markers` count samples from the stream's first, lost ones included.
     """
 
     raw: np.ndarray
@@ -22,6 +23,14 @@ class Step:
     status: Status
     faults: list[str]
     latency_s: float
+    read_s: float  # time.perf_counter() when `raw` arrived
+    raw_start: int
+    cleaned_start: int
+    markers: list[tuple[int, str]]
+
+    @property
+    def board_lost(self) -> bool:
+        return (self.status.state, self.status.kind) == ("FAULT", "board")
 
 
 class Output(Protocol):

@@ -13,6 +13,7 @@ from firmware_bridge.outputs.step import Step
 
 KEPT_EVENTS = 20
 KEPT_LATENCIES = 200
+RECENT_S = 10
 REPEAT_S = 30  # a fault that keeps coming back is mentioned this often
 CHANNEL_REMEDIES = {
     "flat": "check its lead",
@@ -46,6 +47,7 @@ class Tally:
         self._episodes: Counter[str] = Counter()
         self._episode: Episode | None = None
         self._latencies_s: deque[float] = deque(maxlen=KEPT_LATENCIES)
+        self._losses: deque[tuple[int, int]] = deque()  # the end of a recent chunk, and its lost samples
         self._faults: list[str] = []
         self._channel_faults: dict[str, str] = {}
         self._said_s: dict[object, float] = {}
@@ -58,16 +60,31 @@ class Tally:
     def latency_ms(self) -> float:
         return 1000 * statistics.median(self._latencies_s or [0])
 
+    @property
+    def lost_share(self) -> float:
+        return self.lost_samples / max(1, self.samples)
+
+    @property
+    def recent_lost_share(self) -> float:
+        """Of about the last RECENT_S, which shows at once whether moving the dongle helped."""
+        return min(1, sum(count for _, count in self._losses) / max(1, min(self.samples, RECENT_S * self._rate)))
+
+    @property
+    def clean_share(self) -> float | None:
+        return self._windows[CLEAN] / self._windows.total() if self._windows else None
+
     def push(self, step: Step) -> None:
         lost = ~np.isfinite(step.raw).any(axis=0)
-        self._count_lost(lost, explained=step.status.kind == "board")
+        self._count_lost(lost, explained=step.board_lost)
         self.samples += len(lost)
         for fault in step.faults:
             if fault not in self._faults:
                 self.note(self.elapsed_s, fault)
-        if self._faults and not step.faults:
-            self.note(self.elapsed_s, "recovered")
+        if len(step.faults) < len(self._faults):
+            ended = "; ".join(fault for fault in self._faults if fault not in step.faults)
+            self.note(self.elapsed_s, f"recovered from this: {ended}" if step.faults else "recovered")
         self._faults = step.faults
+        self.events.extend((sample / self._rate, f"marker {text}") for sample, text in step.markers)
         if step.verdicts:
             self._latencies_s.append(step.latency_s)
         for verdict, _ in step.verdicts:
@@ -82,9 +99,8 @@ class Tally:
     def summary(self) -> list[str]:
         self._end_episode()
         total = self._windows.total()
-        lines = [
-            f"{self.elapsed_s:.1f} s of signal, {total} window{'s' * (total != 1)}, {self.lost_samples} samples lost"
-        ]
+        lost = f"{self.lost_samples} samples lost ({percent(self.lost_share)})"
+        lines = [f"{self.elapsed_s:.1f} s of signal, {total} window{'s' * (total != 1)}, {lost}"]
         for label, windows in self._windows.most_common():
             events = self._episodes[label]
             count = f"  {events} event{'s' * (events != 1)}" if events else ""
@@ -97,9 +113,13 @@ class Tally:
     def _count_lost(self, lost: np.ndarray, explained: bool) -> None:
         count = int(lost.sum())
         self.lost_samples += count
+        if count:
+            self._losses.append((self.samples + len(lost), count))
+        while self._losses and self._losses[0][0] <= self.samples + len(lost) - RECENT_S * self._rate:
+            self._losses.popleft()
         if count and self._due("lost", self.elapsed_s) and not explained:
             first_s = self.elapsed_s + int(lost.argmax()) / self._rate
-            self.note(first_s, f"samples were lost or are NaN; windows that hold any are {NO_SIGNAL}")
+            self.note(first_s, f"samples were lost or are NaN; a window that lacks too many is {NO_SIGNAL}")
 
     def _follow_episode(self, verdict: Verdict) -> None:
         if verdict.label in (CLEAN, NO_SIGNAL):
@@ -134,3 +154,8 @@ class Tally:
             return False
         self._said_s[topic] = time_s
         return True
+
+
+def percent(share: float) -> str:
+    """A share that is not zero never reads as zero."""
+    return "under 0.1 %" if 0 < share < 0.0005 else f"{100 * share:.1f} %"

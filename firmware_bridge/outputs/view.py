@@ -4,7 +4,8 @@ import os
 import shutil
 import sys
 import time
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
 
@@ -17,11 +18,12 @@ from edge.dsp.preprocessing import Preprocessor
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs import traces
-from firmware_bridge.outputs.names import short_names
+from firmware_bridge.outputs.names import shown_names
 from firmware_bridge.outputs.printing import PATIENCE_S, write
+from firmware_bridge.outputs.recent import Recent
 from firmware_bridge.outputs.status import STARTING
 from firmware_bridge.outputs.step import Step
-from firmware_bridge.outputs.tally import Episode, Tally
+from firmware_bridge.outputs.tally import RECENT_S, Episode, Tally, percent
 from firmware_bridge.outputs.worker import Worker
 from firmware_bridge.run.hysteresis import rows_of
 
@@ -33,22 +35,25 @@ EVENT_LINES = 3
 BOLD, DIM, INVERSE, OTHER_KIND = "1", "2", "1;7", "95"
 # The colours of the RGB LED.
 COLOURS = {CLEAN: "32", NO_SIGNAL: "31", "eye": "94", "muscle": "33", "electrode": "35", "motion": "36"}
+FAULT = f"{INVERSE};{COLOURS[NO_SIGNAL]}"
 ENTER, LEAVE = "\x1b[?1049h\x1b[?25l\x1b[?7l", "\x1b[?7h\x1b[?25h\x1b[?1049l"
 
 Line = list[tuple[str, str]]  # pieces of text, each with its ANSI style
 
 
 class LiveView:
-    """Each channel's trace and state, the verdict, recent events, latency and lost samples."""
+    """Each channel's trace and state, the verdict, recent events, latency and packet loss."""
 
-    def __init__(self, source: Source, tally: Tally, cleaning: bool) -> None:
+    def __init__(self, source: Source, tally: Tally, cleaning: bool, addresses: Sequence[str] = ()) -> None:
         self._source, self._tally, self._stream = source, tally, sys.stdout
+        self._addresses = addresses  # of the live page, as the view covers what stderr said
         self._rows = {canonical(name): row for row, name in enumerate(source.channel_names)}
-        self._short = dict(zip(source.channel_names, short_names(source.channel_names), strict=True))
+        self._short = dict(zip(source.channel_names, shown_names(source.channel_names), strict=True))
         self._filter = Preprocessor(source.sampling_rate, len(source.channel_names))
-        self._panels = {"input": _Recent(source)} | ({"cleaned": _Recent(source)} if cleaning else {})
+        recent = Recent(source.missing(), int(2 * SPAN_S * source.sampling_rate))
+        self._panels = dict.fromkeys(("input", "cleaned") if cleaning else ("input",), recent)
         self._verdicts: deque[tuple[Verdict, tuple[int, ...]]] = deque()
-        self._status = STARTING
+        self._status = self._judged = STARTING
         self._faults: list[str] = []
         self._unicode = "utf" in (self._stream.encoding or "").lower() and os.environ.get("TERM") != "linux"
         self._drawn_s = float("-inf")
@@ -58,13 +63,16 @@ class LiveView:
         write(self._stream, ENTER)
 
     def push(self, step: Step) -> None:
-        self._panels["input"].extend(self._filter.push(step.raw))
+        self._panels["input"] = self._panels["input"].extended(self._filter.push(step.raw), step.raw_start)
         if "cleaned" in self._panels:
-            self._panels["cleaned"].extend(step.cleaned)
+            self._panels["cleaned"] = self._panels["cleaned"].extended(step.cleaned, step.cleaned_start)
         self._verdicts.extend((verdict, rows_of(verdict.channels, self._rows)) for verdict, _ in step.verdicts)
         while self._verdicts and self._verdicts[0][0].start_s < self._verdicts[-1][0].start_s - 2 * SPAN_S:
             self._verdicts.popleft()
-        self._status, self._faults = step.status, step.faults
+        if step.verdicts:
+            self._judged = step.verdicts[-1][1]
+        # A failing output gets a line of its own, and does not hide the verdict.
+        self._status, self._faults = step.status if step.board_lost else self._judged, step.faults
         if time.monotonic() - self._drawn_s >= FRAME_S:
             self._drawn_s = time.monotonic()
             lines = self.frame(*shutil.get_terminal_size())
@@ -78,15 +86,39 @@ class LiveView:
 
     def frame(self, width: int, height: int) -> list[str]:
         names = self._source.channel_names
-        room = max(1, height - 5 - EVENT_LINES)
-        shown = len(names) if len(names) <= room else max(1, room - 1)
+        head = [
+            self._title(),
+            *([("live page ", DIM), (address, "")] for address in self._addresses[:1]),
+            self._banner(),
+        ]
+        head += [[(" FAULT ", FAULT), (f"  {fault}", "")] for fault in self._faults[self._status.kind == "board" :]]
+        room = max(1, height - len(head) - 3 - EVENT_LINES)
+        shown, hidden = list(range(len(names))), []
+        if len(names) > room:
+            troubles = self._troubles()
+            shown.sort(key=lambda row: -troubles[row])
+            shown, hidden = shown[: max(1, room - 1)], [troubles[row] for row in shown[max(1, room - 1) :]]
         columns = max(4, (width - NAME_COLUMNS - STATE_COLUMNS) // len(self._panels) - 1)
-        lines = [self._title(), self._banner(), *self._channels(shown, min(4, max(1, room // shown)), columns)]
-        if shown < len(names):
-            lines.append([(f"and {len(names) - shown} more channels, which a taller window shows", DIM)])
+        lines = [*head, *self._channels(shown, min(4, max(1, room // len(shown))), columns)]
+        if hidden:
+            troubled = sum(map(bool, hidden)) or "none"
+            lines.append([(f"and {len(hidden)} more channels ({troubled} troubled), which a taller window shows", DIM)])
         events = list(self._tally.events)[: -1 - max(EVENT_LINES, height - len(lines) - 1) : -1]
         lines = [*lines, *(_event(event, self._short) for event in events), *[[]] * height][: max(1, height - 1)]
         return [_styled(line, width) for line in (*lines, self._footer())]
+
+    def _troubles(self) -> Counter[int]:
+        """For each row: 4 with a fault, 3 if mostly flagged of late, 2 if flagged now, 1 if a moment ago.
+
+        The grades are coarse, or the channels would change places with every verdict.
+        """
+        if not self._verdicts:
+            return Counter()
+        last, now = self._verdicts[-1]
+        lately = [rows for verdict, rows in self._verdicts if verdict.start_s > last.start_s - SPAN_S]
+        counts = Counter(row for rows in lately for row in rows)
+        grades = {row: 3 if 2 * count > len(lately) else 1 + (row in now) for row, count in counts.items()}
+        return Counter(grades | dict.fromkeys(rows_of(list(last.faults), self._rows), 4))
 
     def _title(self) -> Line:
         source = self._source
@@ -97,8 +129,8 @@ class LiveView:
         if status.state == "IDLE":
             return [(" WAITING ", INVERSE), ("  for the first window of signal", DIM)]
         if status.state == "FAULT":
-            reason = self._faults[0] if self._faults else "no channel is usable"
-            return [(" FAULT ", f"{INVERSE};{COLOURS[NO_SIGNAL]}"), (f"  {reason}", "")]
+            reason = self._faults[0] if status.kind == "board" else "no channel is usable"
+            return [(" FAULT ", FAULT), (f"  {reason}", "")]
         channels = " ".join(self._short[self._source.channel_names[row]] for row in status.channels)
         return [
             (f" {status.kind.upper():9} ", f"{INVERSE};{_colour(status.kind)}"),
@@ -106,7 +138,7 @@ class LiveView:
             (f"   ALERT {channels}" if status.state == "ALERT" else "", f"{BOLD};{_colour(status.kind)}"),
         ]
 
-    def _channels(self, shown: int, rows: int, columns: int) -> list[Line]:
+    def _channels(self, shown: list[int], rows: int, columns: int) -> list[Line]:
         rate = self._source.sampling_rate
         cell_samples = 2 * max(1, round(SPAN_S * rate / (2 * columns)))
         # The traces move by whole letters, or their shapes would shimmer.
@@ -116,17 +148,17 @@ class LiveView:
         heading: Line = [(" " * NAME_COLUMNS, "")]
         drawn = []
         for name, recent in self._panels.items():
-            drawn.append(traces.draw(recent.between(start, end)[:shown], columns, rows, RANGE_UV, self._unicode))
+            drawn.append(traces.draw(recent.between(start, end)[shown], columns, rows, RANGE_UV, self._unicode))
             scale = f"{name}: last {(end - start) / rate:.0f} s, +-{RANGE_UV} uV" if name == "input" else name
             heading.append((f"{scale:{columns}.{columns}} ", DIM))
         lines = [heading]
-        for channel, name in enumerate(self._source.channel_names[:shown]):
+        for place, channel in enumerate(shown):
             for row in range(rows):
                 labelled = row == (rows - 1) // 2
-                name_text = self._short[name] if labelled else ""
+                name_text = self._short[self._source.channel_names[channel]] if labelled else ""
                 line = [(f"{name_text:{NAME_COLUMNS}.{NAME_COLUMNS - 1}}", BOLD)]
-                line += _runs(drawn[0][channel][row], labels[channel + 1])
-                line += [(f" {panel[channel][row]}", "") for panel in drawn[1:]]
+                line += _runs(drawn[0][place][row], labels[channel + 1])
+                line += [(f" {panel[place][row]}", "") for panel in drawn[1:]]
                 lines.append([*line, self._state(channel)] if labelled else line)
         return [*lines, [(" " * NAME_COLUMNS, ""), *self._timeline(labels[0])]]
 
@@ -161,30 +193,13 @@ class LiveView:
 
     def _footer(self) -> Line:
         tally = self._tally
+        recent = tally.recent_lost_share
+        loss = f"loss {percent(tally.lost_share)}" + f" ({percent(recent)} in {RECENT_S} s)" * bool(tally.lost_samples)
         return [
             (f"{_clock(tally.elapsed_s)}   latency {tally.latency_ms:.1f} ms   ", DIM),
-            (f"lost samples {tally.lost_samples}", COLOURS[NO_SIGNAL] if tally.lost_samples else DIM),
-            ("   Ctrl-C stops", DIM),
+            (loss, COLOURS[NO_SIGNAL] if recent else DIM),
+            (f"   lost samples {tally.lost_samples}   Ctrl-C stops", DIM),
         ]
-
-
-class _Recent:
-    """The last seconds of a stream, addressed from its start."""
-
-    def __init__(self, source: Source) -> None:
-        self._samples, self._kept = source.missing(), int(2 * SPAN_S * source.sampling_rate)
-        self.end = 0
-
-    def extend(self, chunk: np.ndarray) -> None:
-        self._samples = np.concatenate((self._samples, chunk), axis=1)[:, -self._kept :]
-        self.end += chunk.shape[1]
-
-    def between(self, start: int, end: int) -> np.ndarray:
-        result, first = np.full((len(self._samples), end - start), np.nan), self.end - self._samples.shape[1]
-        low, high = max(start, first), min(end, self.end)
-        if low < high:
-            result[:, low - start : high - start] = self._samples[:, low - first : high - first]
-        return result
 
 
 def _colour(label: str) -> str:

@@ -5,7 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import replace
 
 from edge.cli import StopSignals, run_command
@@ -13,12 +13,13 @@ from edge.errors import EdgeError
 from firmware_bridge.boards.board_flags import config_from
 from firmware_bridge.boards.choose import make_source
 from firmware_bridge.boards.names import DEMO, known_boards
-from firmware_bridge.outputs.printing import Log, VerdictLines
+from firmware_bridge.outputs.printing import Log
 from firmware_bridge.outputs.tally import Tally
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.config_file import render_config
 from firmware_bridge.run.flags import make_parser
 from firmware_bridge.run.session import Session
+from firmware_bridge.run.wiring import Wiring
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,34 +48,27 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
     )
     if viewing and config.board == DEMO:
         config = replace(config, clean=True)
-    source, saver = make_source(config), None
+    source = make_source(config)
     with StopSignals() as signals, closing(source), closing(Log(source.realtime)) as log:
         session = Session(source, config)
         # The view shows the messages itself, and they would tear it.
         tally = Tally(source.sampling_rate, (lambda _: None) if viewing and sys.stderr.isatty() else log.say)
         session.outputs.append(tally)
-        with ExitStack() as stack:
-            session.open_alerts(config, stack)
-            if config.save:
-                from firmware_bridge.outputs.saving import Saver
-
-                saver = session.watched["save"] = stack.enter_context(closing(Saver(config.save, source)))
-                session.outputs.append(saver)
+        with Wiring(session, source, config, tally) as wiring:
+            wiring.add_alerts()
+            saver = wiring.add_saver() if config.save else None
             if config.lsl:
-                from firmware_bridge.outputs.lsl import LslOutlets
-
-                session.outputs.append(stack.enter_context(closing(LslOutlets(source))))
+                wiring.add_lsl()
             source.open()
             log.say(f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
-            if config.clean and not (viewing or config.save or config.lsl):
+            if config.web:
+                wiring.add_page(saver, log.say)
+            if config.clean and not (viewing or config.save or config.lsl or config.web):
                 log.say("the cleaned signal goes nowhere: add --save OUT or --lsl to keep it")
             if viewing:
-                from firmware_bridge.outputs.view import LiveView
-
-                session.outputs.append(stack.enter_context(closing(LiveView(source, tally, bool(session.cleaner)))))
+                wiring.add_view()
             elif not quiet:
-                session.watched["stdout"] = stack.enter_context(closing(VerdictLines(config.jsonl, source.realtime)))
-                session.outputs.append(session.watched["stdout"])
+                wiring.add_lines()
             session.run(signals.received, duration_s)
         # The warning is repeated, since the verdicts have long scrolled it away.
         for line in filter(None, (*tally.summary(), *(saver.summary() if saver else ()), source.shift_warning)):

@@ -32,7 +32,7 @@ def make_parser() -> argparse.ArgumentParser:
     switch: dict[str, Any] = {"action": "store_true", "default": None}
 
     add = add_source_options(parser).add_argument
-    add("--wait", **switch, help="keep trying if the board or the alert port is absent at the start")
+    add("--wait", **switch, help="keep trying if the board, alert port or --save folder is absent at first")
     add("--file", help="replay a recording, at full speed")
     add("--realtime", **switch, help="replay it at its own speed")
     add("--rate", metavar="HZ", help="its sampling rate, if it does not state one")
@@ -43,7 +43,7 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("detection and cleaning").add_argument
     add("--sensitivity", choices=LEVELS, help="how readily a window is flagged (default: normal)")
     add("--hop-s", metavar="S", help=f"seconds between verdicts (default: {Config.hop_s})")
-    add("--clean", **switch, help="subtract artifacts; --save, --lsl and --cleaner imply it")
+    add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web and --cleaner imply it")
     add("--strength", choices=LEVELS, help="how readily the cleaner acts (default: normal)")
     add("--detector", metavar="MODEL", help="your own detector, an .onnx or .tflite file from edge-quantize")
     add("--cleaner", metavar="MODEL", help="your own cleaner")

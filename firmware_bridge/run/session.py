@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,15 @@ from firmware_bridge.run.watchdog import Watchdog
 
 
 class Session:
-    """Add `alerts`, `outputs` and the parts to be `watched` for a `fault`, by its cause; then `run`."""
+    """Add `alerts`, `outputs`, `markers` and the parts to be `watched` for a `fault`, by its cause; then `run`."""
 
     def __init__(self, source: Source, config: Config) -> None:
         self.alerts: list[Any] = []
         self.outputs: list[Output] = []
         self.watched: dict[str, Any] = {"board": source}
+        self.markers: list[Callable[[], list[tuple[int, str]]]] = [source.take_markers]
         self._source = source
+        self._raw_start = self._cleaned_start = 0
         rate, names = source.sampling_rate, source.channel_names
         model = resolve_model(config.detector or None, "detect")
         self._detector = Detector(
@@ -33,22 +34,8 @@ class Session:
         )
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
         self.cleaner: Cleaner | None = None
-        if config.clean or config.cleaner or config.save or config.lsl:
+        if config.clean or config.cleaner or config.save or config.lsl or config.web:
             self.cleaner = Cleaner(rate, names, model=config.cleaner or None, strength=config.strength)
-
-    def open_alerts(self, config: Config, stack: ExitStack) -> None:
-        from firmware_bridge.outputs import gpio
-
-        for make, pins in ((gpio.Led, config.led), (gpio.RgbLed, config.rgb_led), (gpio.Buzzer, config.buzzer)):
-            if pins not in (None, ()):
-                self.alerts.append(make(pins))  # type: ignore[arg-type]
-                stack.callback(self.alerts[-1].close)
-        if config.serial:
-            from firmware_bridge.outputs.serial_alert import SerialAlert
-
-            self.watched["serial"] = SerialAlert(config.serial, config.baud, config.wait)
-            self.alerts.append(self.watched["serial"])
-            stack.callback(self.alerts[-1].close)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
         """Work until the source ends, `stopped` says so, or `duration_s` of signal has passed."""
@@ -65,7 +52,7 @@ class Session:
         finally:
             watchdog.stopping()
             if self.cleaner:
-                self._hand_out(self._source.missing(), self.cleaner.flush(), [], 0.0)
+                self._hand_out(self._source.missing(), self.cleaner.flush(), [], time.perf_counter(), 0.0)
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
@@ -75,13 +62,22 @@ class Session:
         self._show()
         latency_s = time.perf_counter() - read_s
         cleaned = self.cleaner.push(chunk) if self.cleaner else chunk[:, :0]
-        return self._hand_out(chunk, cleaned, verdicts, latency_s)
+        return self._hand_out(chunk, cleaned, verdicts, read_s, latency_s)
 
     def _hand_out(
-        self, raw: np.ndarray, cleaned: np.ndarray, verdicts: list[tuple[Verdict, Status]], latency_s: float
+        self,
+        raw: np.ndarray,
+        cleaned: np.ndarray,
+        verdicts: list[tuple[Verdict, Status]],
+        read_s: float,
+        latency_s: float,
     ) -> Step:
         faults = [fault for part in self.watched.values() if (fault := part.fault)]
-        step = Step(raw, cleaned, verdicts, self._status(), faults, latency_s)
+        markers = [marker for take in self.markers for marker in take()]
+        starts = self._raw_start, self._cleaned_start
+        step = Step(raw, cleaned, verdicts, self._status(), faults, latency_s, read_s, *starts, markers)
+        self._raw_start += raw.shape[1]
+        self._cleaned_start += cleaned.shape[1]
         for output in self.outputs:
             output.push(step)
         return step

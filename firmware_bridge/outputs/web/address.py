@@ -2,11 +2,14 @@
 
 import os
 import re
+import sys
+from contextlib import suppress
 
 LOOPBACK = "127.0.0.1"
 EVERY_HOST = ("0.0.0.0", "::")
 KEY_PATTERN = re.compile(r"[A-Za-z0-9_-]{16,128}")
 _KEY_LETTERS = "abcdefghijkmnpqrstuvwxyz23456789"  # 32 that cannot be mistaken for one another
+_SIOCGIFADDR = 0x8915
 _ADDRESS = re.compile(r"(?:(?:\[([0-9A-Fa-f:.]+)\]|([A-Za-z0-9._-]+)):)?([0-9]{1,5})")
 
 
@@ -25,3 +28,27 @@ def new_key() -> str:
 
 def page_url(host: str, port: int, key: str) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/{key}/"
+
+
+def page_urls(host: str, port: int, key: str) -> list[str]:
+    """The addresses to open, for a server on `host`. One that listens everywhere has this machine's own."""
+    if host not in EVERY_HOST:
+        return [page_url(host, port, key)]
+    import socket
+
+    return [page_url(each, port, key) for each in (*_own_addresses(), f"{socket.gethostname().split('.')[0]}.local")]
+
+
+def _own_addresses() -> list[str]:
+    """Each interface's IPv4 address, which is asked of the kernel so that nothing is sent."""
+    if sys.platform != "linux":
+        return []
+    import fcntl
+    import socket
+
+    found = []
+    with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
+        for _, name in socket.if_nameindex():
+            with suppress(OSError):  # it has no address
+                found.append(socket.inet_ntoa(fcntl.ioctl(link, _SIOCGIFADDR, name.encode().ljust(40, b"\0"))[20:24]))
+    return [address for address in found if not address.startswith("127.")]

@@ -64,7 +64,7 @@ def test_a_file_gets_the_verdicts_of_the_python_api(run, file, sensitivity):
 def test_plain_lines_the_duration_and_the_summary(run, file):
     output = run("--file", file, "--duration", 5, "--hop-s", 1, "--alert-on", "eye")
     assert re.fullmatch(r" +2.00  ALERT  eye +\d.\d\d  Fp1,Fp2\S*", output.out.splitlines()[2])
-    assert "5.0 s of signal, 5 windows, 0 samples lost" in output.err
+    assert "5.0 s of signal, 5 windows, 0 samples lost (0.0 %)" in output.err
     assert re.search(r"eye .* 1 event\n", output.err)
 
 
@@ -95,7 +95,7 @@ def test_nan_is_never_clean_and_a_dead_channel_holds_no_alert(run, tmp_path):
     output = run("--file", recorded(tmp_path / "gap.bdf", signal), "--jsonl", "--hop-s", 1)
     assert [v["label"] for v in verdicts(output)] == ["clean"] * 3 + ["no_signal"] + ["clean"] * 2
     assert verdicts(output)[0]["faults"] == {"C3": "flat"}
-    for message in ("3.2 s: samples were lost or are NaN", "C3: flat", "10 samples lost"):
+    for message in ("3.2 s: samples were lost or are NaN", "C3: flat", "10 samples lost (0.7 %)"):
         assert output.err.count(message) == 1
 
 
@@ -229,7 +229,15 @@ def test_the_view_in_a_terminal_and_ctrl_c():
         child.send_signal(2)
         wait_for(lambda: shows("samples lost"))
         assert child.wait(60) == 0
-    for text in ("simulated person", "cleaned", "O2", "latency", "lost samples 0", "\x1b[?25h\x1b[?1049l"):
+    for text in (
+        "simulated person",
+        "cleaned",
+        "O2",
+        "latency",
+        "loss 0.0 %",
+        "lost samples 0",
+        "\x1b[?25h\x1b[?1049l",
+    ):
         assert shows(text)
     os.close(master)
     os.close(slave)

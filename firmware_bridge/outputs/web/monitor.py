@@ -1,0 +1,153 @@
+"""What the page shows, kept up by the live loop and read by the viewers' threads without a lock."""
+
+import binascii
+import json
+import math
+import time
+from collections import Counter, deque
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from edge.detector import Verdict
+from edge.dsp.preprocessing import Preprocessor
+from edge.models.spec import CLEAN, NO_SIGNAL
+from firmware_bridge.boards import Source
+from firmware_bridge.outputs.recent import Recent
+from firmware_bridge.outputs.sample_clock import SampleClock
+from firmware_bridge.outputs.status import STARTING
+from firmware_bridge.outputs.step import Step
+from firmware_bridge.outputs.tally import Tally
+from firmware_bridge.outputs.web.advice import UNKNOWN, Electrodes
+from firmware_bridge.outputs.web.head_map import places_of
+from firmware_bridge.outputs.web.hum import Hum
+
+FRAME_S = 0.1
+SHADE_S = 0.2  # the finest that artifacts are shaded in under the traces
+TRACE_S, TIMELINE_S, USABLE_S = 10, 300, 60
+TRACE_HZ = 100  # at least, which holds all that the filters pass
+STEP_UV, LOST = 0.25, -32768  # traces travel as 16-bit numbers
+ANSWER_VALUES = 16_000  # of one trace in one answer, which bounds what a stalled viewer holds
+KEPT_MARKERS, MARKER_LETTERS = 50, 60
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The state at one moment. `made_s` and `heard_s` are `time.perf_counter` then, and at the latest sample."""
+
+    facts: dict[str, Any]
+    traces: dict[str, Recent]
+    made_s: float
+    heard_s: float
+
+    @cached_property
+    def json(self) -> str:
+        return json.dumps(self.facts, separators=(",", ":"))
+
+    def trace(self, name: str, since: int) -> dict[str, Any]:
+        """The newest points from `since` on, time by time and then channel by channel."""
+        recent = self.traces[name]
+        count = max(0, min(recent.end - since, recent.samples.shape[1], ANSWER_VALUES // len(recent.samples)))
+        points = recent.samples[:, recent.samples.shape[1] - count :].T.tobytes()
+        return {"start": recent.end - count, "points": binascii.b2a_base64(points, newline=False).decode()}
+
+
+class Monitor:
+    """`setup` never changes, and `frame` is replaced whole. The work does not depend on how many are watching."""
+
+    def __init__(self, source: Source, tally: Tally) -> None:
+        rate, names = source.sampling_rate, source.channel_names
+        self.clock = SampleClock(rate)
+        self._rate, self._tally = rate, tally
+        self._stride = max(1, int(rate // TRACE_HZ))
+        self._filter, self._hum = Preprocessor(rate, len(names)), Hum(rate, len(names))
+        self._electrodes = Electrodes(names)
+        empty = Recent(np.empty((len(names), 0), "<i2"), int(TRACE_S * rate / self._stride))
+        self._traces = {"raw": empty, "cleaned": empty}
+        self._status = STARTING
+        self._artifacts: deque[tuple[float, str, str]] = deque()  # a centre, a label, and rows as hexadecimal bits
+        self._seconds: deque[tuple[int, Counter[str]]] = deque()
+        self._timeline: list[list[Any]] = []
+        self._usable: float | None = None
+        self._markers: deque[tuple[float, str]] = deque(maxlen=KEPT_MARKERS)
+        self._heard_s = time.perf_counter()
+        channels = zip(self._electrodes.names, names, places_of(names), strict=True)
+        self.setup = {
+            "source": source.name,
+            "rate_hz": rate,
+            "trace_hz": rate / self._stride,
+            "step_uv": STEP_UV,
+            "timeline_s": TIMELINE_S,
+            "channels": [{"name": name, "full_name": full, "place": place} for name, full, place in channels],
+        }
+        self.frame = self._frame([], False)
+
+    def push(self, step: Step) -> None:
+        self.clock.push(step)
+        if step.raw.size:
+            self._heard_s = step.read_s
+            self._hum.push(step.raw)
+            self._extend("raw", self._filter.push(step.raw), step.raw_start)
+        if step.cleaned.size:
+            self._extend("cleaned", step.cleaned, step.cleaned_start)
+        for verdict, status in step.verdicts:
+            self._status = status
+            self._electrodes.push(verdict, status)
+            self._follow(verdict)
+        self._markers.extend((sample / self._rate, text[:MARKER_LETTERS]) for sample, text in step.markers)
+        if step.verdicts or step.markers or time.perf_counter() - self.frame.made_s >= FRAME_S:
+            self.frame = self._frame(step.faults, step.board_lost)
+
+    def _extend(self, name: str, signal: np.ndarray, start: int) -> None:
+        points = np.rint(signal[:, -start % self._stride :: self._stride] / STEP_UV).clip(LOST + 1, -LOST - 1)
+        points[np.isnan(points)] = LOST
+        self._traces[name] = self._traces[name].extended(points.astype("<i2"), -(-start // self._stride))
+
+    def _follow(self, verdict: Verdict) -> None:
+        centre_s = verdict.start_s + verdict.duration_s / 2
+        if verdict.channels and not (self._artifacts and centre_s - self._artifacts[-1][0] < SHADE_S):
+            rows = sum(1 << row for row in self._electrodes.rows_of(verdict))
+            self._artifacts.append((round(centre_s, 3), verdict.label, f"{rows:x}"))
+        while self._artifacts and self._artifacts[0][0] < centre_s - TRACE_S:
+            self._artifacts.popleft()
+        if not self._seconds or self._seconds[-1][0] != int(centre_s):
+            self._seconds.append((int(centre_s), Counter([verdict.label])))
+            while self._seconds[0][0] < centre_s - TIMELINE_S:
+                self._seconds.popleft()
+            self._sum_up()
+        else:
+            self._seconds[-1][1][verdict.label] += 1
+
+    def _sum_up(self) -> None:
+        """The timeline is [first second, last second, label], and any artifact marks its second."""
+        runs: list[list[Any]] = []
+        clean = total = 0
+        for second, labels in self._seconds:
+            label = max(labels, key=lambda label: (label != CLEAN, labels[label]))
+            if runs and runs[-1][2] == label:
+                runs[-1][1] = second
+            else:
+                runs.append([runs[-1][1] + 1 if runs else second, second, label])
+            if second > self._seconds[-1][0] - USABLE_S:
+                clean, total = clean + labels[CLEAN], total + labels.total()
+        self._timeline, self._usable = runs, clean / total
+
+    def _frame(self, faults: list[str], board_lost: bool) -> Frame:
+        tally, electrodes, hum_uv = self._tally, self._electrodes, self._hum.levels_uv.tolist()
+        facts = {
+            "verdict": NO_SIGNAL if board_lost else self._status.kind,
+            "advice": faults[0] if board_lost else electrodes.advice(hum_uv, tally.recent_lost_share),
+            "faults": faults[board_lost:],
+            "states": [UNKNOWN] * len(hum_uv) if board_lost else electrodes.states(hum_uv),
+            "hum_uv": [round(level_uv) if math.isfinite(level_uv) and not board_lost else None for level_uv in hum_uv],
+            "elapsed_s": tally.elapsed_s,
+            "usable": [self._usable, tally.clean_share],
+            "lost": [tally.recent_lost_share, tally.lost_share],
+            "latency_ms": tally.latency_ms,
+            "artifacts": list(self._artifacts),
+            "timeline": self._timeline,
+            "markers": list(self._markers),
+        }
+        return Frame(facts, dict(self._traces), time.perf_counter(), self._heard_s)

@@ -1,0 +1,124 @@
+"""The live page in Chromium."""
+
+import re
+import signal
+from contextlib import closing
+from importlib.util import find_spec
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+import edge
+from tests.support.browser import DESKTOP, PHONE, address_of, chromium, find_chromium
+from tests.support.cyton import EmulatedCyton
+from tests.support.running import DEADLINE_S, process
+from tests.support.scripted import background
+
+pytestmark = pytest.mark.skipif(not (find_chromium() and find_spec("playwright")), reason="needs chromium, playwright")
+MARKUP = "<img src=x onerror=alert(1)>"
+LIVE = "body:not(.stale)"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def board(tmp_path):
+    signal = background(8, 20)
+    signal[1], signal[2] = 0, 187_500
+    signal[3] += 120 * np.sqrt(2) * np.sin(2 * np.pi * np.arange(signal.shape[1]) / 5)
+    with EmulatedCyton(tmp_path / "cyton", signal) as board:
+        yield board
+
+
+@pytest.fixture
+def tab(browser, request):
+    with closing(browser.new_context(**getattr(request, "param", PHONE))) as context:
+        tab, errors = context.new_page(), []
+        tab.set_default_timeout(1000 * DEADLINE_S)
+        tab.on("pageerror", lambda error: errors.append(error))
+        yield tab
+        assert not errors
+
+
+def flags(board, port=0):
+    return "--board", "cyton", "--port", board.port, "--driver", "builtin", "--quiet", "--web", port
+
+
+def shows(tab, selector, text):
+    tab.locator(selector, has_text=text).first.wait_for()
+
+
+@pytest.mark.parametrize("tab", [PHONE, DESKTOP], ids=["phone", "desktop"], indirect=True)
+def test_seating_electrodes_setting_a_marker_and_downloading(tab, board, tmp_path):
+    names, asked = f"Fp1,C3,C4,T7,O1,O2,Pz,{MARKUP}", []
+    tab.on("request", lambda request: asked.append(request.url))
+    with process(*flags(board), "--channel-names", names, "--save", tmp_path / "out.bdf") as child:
+        tab.goto(url := address_of(child))
+        shows(tab, "#advice", "C4: no contact")
+        shows(tab, "#head [data-state=flat]", "C3")
+        shows(tab, "#head [data-state=railed]", "C4")
+        shows(tab, "#head [data-state=hum]", re.compile(r"T71(19|20|21) µV"))
+        shows(tab, "#list button", MARKUP)
+        shows(tab, "#disk", re.compile(r"\d [kMG]B"))
+        shows(tab, "#lost", "%")
+        tab.fill("#marker-text", MARKUP)
+        tab.click("#mark")
+        shows(tab, "#marker-result", f"Marked “{MARKUP}”")
+        assert tab.evaluate("document.documentElement.scrollWidth") == tab.viewport_size["width"]
+        assert not tab.locator("img").count()
+        marked = tab.inner_text("#elapsed")
+        tab.locator("#elapsed", has_not_text=marked).wait_for()
+        shows(tab, "#files small", re.compile(r"[1-9]\d kB so far|\d{3} kB so far"))
+        with tab.expect_download() as download:
+            tab.click("#files a")
+        download.value.save_as(tmp_path / "copy.bdf")
+        child.terminate()
+        assert child.wait(DEADLINE_S) == 0
+    copy, whole = (edge.read_recording(tmp_path / name) for name in ("copy.bdf", "out.bdf"))
+    np.testing.assert_array_equal(copy.signal, whole.signal[:, : copy.signal.shape[1]])
+    assert [each.text for each in whole.annotations].count(MARKUP) == 1
+    assert all(each.startswith(url) for each in asked)
+
+
+def test_silence_of_any_kind_is_told_and_the_page_comes_back(tab, board, tmp_path):
+    (tmp_path / "c.toml").write_text('web_key = "0123456789abcdefghij"')
+    tab.clock.install()
+    with process("--config", tmp_path / "c.toml", *flags(board)) as child:
+        tab.goto(url := address_of(child))
+        shows(tab, "#advice", "C3: no contact")
+        assert tab.is_disabled("#mark")
+        board.silent = True
+        shows(tab, "#advice", "is sending no samples")
+        assert tab.inner_text("#verdict") in ("No signal", "No connection")
+        board.silent = False
+        shows(tab, "#advice", "C3: no contact")
+
+        # The page's clock is moved by hand, and what it shows is read before anything else can run.
+        child.send_signal(signal.SIGSTOP)
+        tab.clock.fast_forward(2000)
+        assert tab.inner_text("#verdict") in ("No connection", "No signal", "Not responding")
+        assert not tab.locator(f"{LIVE}, #head g:not([data-state=unknown])").count()
+        child.send_signal(signal.SIGCONT)
+        tab.wait_for_selector(LIVE)
+    port = urlsplit(url).port
+    with process("--config", tmp_path / "c.toml", "--demo", "--channels", "O1,O2", "--web", port, "--quiet"):
+        shows(tab, f"{LIVE} #source", "simulated person · 2 channels")
+    with process("--demo", "--web", port, "--quiet"):
+        shows(tab, "#verdict", "Wrong key")
+
+
+def test_a_loop_that_hangs_behind_a_live_server_is_not_shown_as_clean(tab, tmp_path):
+    hang = f"""import os, time
+from firmware_bridge.boards.simulated import SimulatedBoard as board
+read = board.read
+board.read = lambda self: time.sleep(999) if os.path.exists({str(tmp_path / "hang")!r}) else read(self)"""
+    with process("--demo", "--web", 0, "--quiet", before=hang) as child:
+        tab.goto(address_of(child))
+        shows(tab, "#verdict", "Clean")
+        (tmp_path / "hang").touch()
+        shows(tab, "#verdict", "Not responding")
