@@ -98,7 +98,7 @@ def test_silence_of_any_kind_is_told_and_the_page_comes_back(tab, board, tmp_pat
         board.silent = False
         shows(tab, "#advice", "C3: no contact")
 
-        # The page's clock is moved by hand, and what it shows is read before anything else can run.
+        # The page's clock is moved on, so the 2 s hold however slow this machine is.
         child.send_signal(signal.SIGSTOP)
         tab.clock.fast_forward(2000)
         assert tab.inner_text("#verdict") in ("No connection", "No signal", "Not responding")
