@@ -30,20 +30,28 @@ SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
 CHANNEL_MARK = "@@"  # MNE writes "text@@channel" for an annotation on one channel
 RECORDER = "eeg-edge_recorder"
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_TEXT = re.compile(rb"[\t\r\n -~]*\0*")
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?)?)?")
 
 
 def is_edf(head: bytes) -> bool:
-    return head.startswith(BDF_MAGIC) or re.match(rb"0 {7}[^\n]{228}[ \d.,+eE\0-]{20}", head) is not None
+    """Some devices put their own mark in the version field, so a header size that suits the signals tells too."""
+    if head.startswith(BDF_MAGIC) or re.match(rb"0[ \0]{7}[^\n]{228}[ \d.,+eE\0-]{20}", head):
+        return True
+    size, count = _text(head[184:192]), _text(head[252:256])
+    return size.isdecimal() and count.isdecimal() and int(size) == 256 * (int(count) + 1)
 
 
 def open_edf(path: Path) -> Source:
     with path.open("rb") as file:
         edf = _Edf(path, file)
         onsets_s, annotations = edf.read_annotations(file)
-    if edf.recorded_here and len(onsets_s) and np.isnan(onsets_s[-1]):
-        edf.records = int(np.argmax(np.isnan(onsets_s)))
+    if edf.stamps_every_record and len(onsets_s) and np.isnan(onsets_s[-1]):
+        edf.records = int(np.flatnonzero(~np.isnan(onsets_s)).max(initial=-1)) + 1
+        if edf.recorded_here:
+            edf.records = int(np.argmax(np.isnan(onsets_s)))
         edf.notes.append(f"its last {len(onsets_s) - edf.records} records never reached the disk")
+        onsets_s = onsets_s[: edf.records]
     gaps = edf.find_gaps(onsets_s)
     first_s = float(np.nan_to_num(onsets_s[0])) if len(onsets_s) else 0.0
     annotations = [each._replace(onset_s=round(each.onset_s - first_s, 9)) for each in annotations]
@@ -74,7 +82,10 @@ class _Edf:
         head = self.head = file.read(256)
         # Such a file may have ended in a power cut, with its header ahead of its records or with zeros for them.
         self.recorded_here = RECORDER.encode() in head[88:168]
-        self._width = 3 if head.startswith(BDF_MAGIC) else 2
+        self.stamps_every_record = self.recorded_here or head[195:197] == b"+D"
+        self._width = 3 if head[1:8] == BDF_MAGIC[1:] or head[192:197].startswith((b"24BIT", b"BDF")) else 2
+        if head[:8] != BDF_MAGIC and _text(head[:8]) != "0":
+            self.notes.append(f"its version field is {quoted(_text(head[:8]))}, which was ignored")
         self.format = ("BDF" if self._width == 3 else "EDF") + ("+" if head[195:196] == b"+" else "")
         count = _whole(head[252:256], "number of signals", 1)
         check_channel_count(count)
@@ -82,52 +93,81 @@ class _Edf:
         stored_bytes = path.stat().st_size - self._header_bytes
         if stored_bytes < 0:
             raise RecordingError(f"its header claims {count} signals, but the file ends before their descriptions do")
-        if _whole(head[184:192], "header size", 0) != self._header_bytes:
-            raise RecordingError(f"its header is damaged: {_text(head[184:192])} bytes do not suit {count} signals")
         fields = list(zip(*([file.read(size) for _ in range(count)] for size in SIGNAL_FIELD_BYTES), strict=True))
-        samples = [_whole(each[8], "samples in a record", 1) for each in fields]
+        samples = [_whole(each[8], "samples in a record", 0) for each in fields]
         self._offsets = [0, *np.cumsum([n * self._width for n in samples]).tolist()]
         self._record_bytes = self._offsets[-1]
         self._annotation_rows = [row for row in range(count) if _text(fields[row][0]) in _ANNOTATION_LABELS]
         self._signal_rows = [row for row in range(count) if row not in self._annotation_rows]
+        if empty := [_text(fields[row][0]) for row in self._signal_rows if not samples[row]]:
+            self.notes.append(f"left out for having no samples: {', '.join(empty)}")
+        self._signal_rows = [row for row in self._signal_rows if samples[row]]
         if not self._signal_rows:
             raise RecordingError("it holds only annotations and no signal: give the recording that they belong to")
-        self.records = self._count_records(stored_bytes)
+        if _text(head[184:192]).lstrip("0") != str(self._header_bytes):
+            if stored_bytes % self._record_bytes:
+                raise RecordingError(f"its header is damaged: {_text(head[184:192])} bytes do not suit {count} signals")
+            self.notes.append("its header misstates its own size, which was ignored")
+        self.records = self._count_records(file, stored_bytes)
         self.record_s = Fraction(repr(_number(head[244:252], "record duration")))
         if not 1e-7 <= self.record_s <= 1e8:
             raise RecordingError(f"its header is damaged: a record is said to last {_text(head[244:252])} s")
         self.record_frames = math.gcd(*(samples[row] for row in self._signal_rows))
         self.channels = [self._channel(fields[row], samples[row]) for row in self._signal_rows]
 
-    def _count_records(self, stored_bytes: int) -> int:
-        claimed = _whole(self.head[236:244], "number of records", -1)
+    def _count_records(self, file: BinaryIO, stored_bytes: int) -> int:
+        claimed = _whole(self.head[236:244], "number of records", -1) if _text(self.head[236:244]) else -1
         held, spare_bytes = divmod(stored_bytes, self._record_bytes)
-        if held and claimed > held + 1 and self.recorded_here:
-            self.notes.append(f"its last {claimed - held} records never reached the disk")
-            return held
-        if held == 0 or claimed > held + 1:
+        if held == 0:
             raise RecordingError(
-                f"its header claims {claimed} records of {self._record_bytes} bytes, but the file holds {held}: "
+                f"its header claims {claimed} records of {self._record_bytes} bytes, but the file holds none: "
                 "it was cut short, so copy it again"
                 if stored_bytes or claimed > 0
                 else "it holds no samples"
             )
-        if claimed > held or (claimed <= 0 and spare_bytes):
+        if claimed > held + 1 and self.recorded_here:
+            self.notes.append(f"its last {claimed - held} records never reached the disk")
+        elif claimed > held + 1:
+            self.notes.append(f"it was cut short: its header claims {claimed} records, and the {held} there were read")
+        elif claimed > held or (claimed <= 0 and spare_bytes):
             self.notes.append("its last record is cut off, and was left out")
-        elif 0 < claimed < held and spare_bytes and held > claimed + 1:
-            raise RecordingError(
-                f"it is {stored_bytes - claimed * self._record_bytes} bytes longer than its header says"
-            )
-        elif 0 < claimed < held:
-            self.notes.append(f"its header claims {claimed} records, but the file holds {held}; all were read")
-        elif spare_bytes:
-            self.notes.append(f"{spare_bytes} bytes after its last record were left out")
+        else:
+            whole = claimed if claimed > 0 else held
+            while whole < held and self._goes_on(file, whole, claimed - 1):
+                whole += 1
+            if 0 < claimed < whole:
+                self.notes.append(f"its header claims {claimed} records, but the file holds {whole}; all were read")
+            if after := stored_bytes - whole * self._record_bytes:
+                self.notes.append(f"{after} bytes after its last record were left out")
+            return whole
         return held
+
+    def _goes_on(self, file: BinaryIO, record: int, known: int) -> bool:
+        """Whether bytes beyond the header's count are a record, as after a crash, and not filler or a trailer."""
+
+        def content(number: int) -> bytes:
+            file.seek(self._header_bytes + number * self._record_bytes)
+            return file.read(self._record_bytes)
+
+        new = content(record)
+        if self._annotation_rows:
+            at = self._offsets[self._annotation_rows[0]]
+            if _TIMING.match(content(known), at):
+                return _TIMING.match(new, at) is not None
+        if len(set(new)) == 1 or _TEXT.fullmatch(new):
+            return False
+        # Other data is far rougher than the signal was, in the top bytes of its samples.
+        tops = (np.frombuffer(each, np.int8)[self._width - 1 :: self._width] for each in (new, content(known)))
+        rough, usual = (np.abs(np.diff(each.astype(int), append=0)).mean() for each in tops)
+        return bool(rough < 30 + 2 * usual)
 
     def _channel(self, fields: Sequence[bytes], samples: int) -> Channel:
         name, unit = _text(fields[0]), _text(fields[2])
         channel = Channel(name, unit, None, samples // self.record_frames, None, _text(fields[1]), _text(fields[7]))
-        low, high, first, last = (_number(each, f"range of {quoted(name)}") for each in fields[3:7])
+        try:
+            low, high, first, last = (_number(each, "range") for each in fields[3:7])
+        except RecordingError:
+            low = high = first = last = 0.0
         if low == high or int(first) >= int(last) or max(map(abs, (low, high, first, last))) > 1e30:
             self.notes.append(f"{quoted(name)} has no usable range in the header, so its values are raw counts")
             return replace(channel, unit="counts", eeg=False)
@@ -168,10 +208,9 @@ class _Edf:
             for record in records:
                 for row in self._annotation_rows:
                     lists = record[self._offsets[row] : self._offsets[row + 1]].tobytes().strip(b"\0")
-                    for place, entry in enumerate(filter(None, lists.split(b"\0"))):
-                        timing, *texts = entry.split(b"\x14")
+                    for place, (timing, *texts) in enumerate(_annotation_lists(lists)):
                         if not (match := _TIMING.fullmatch(timing)) or not texts:
-                            damaged += bool(entry.strip())
+                            damaged += bool(timing.strip() or texts)
                             continue
                         if place == 0 and row == self._annotation_rows[0] and not texts[0]:
                             onsets_s[at] = float(match[1])
@@ -199,6 +238,19 @@ class _Edf:
         return [Gap(int(at + 1) * self.record_frames, float(lost_s[at])) for at in np.flatnonzero(lost_s > least_s)]
 
 
+def _annotation_lists(content: bytes) -> Iterator[list[bytes]]:
+    """Each list's timing and texts. Nihon Kohden leaves out the zero that ends a list, so a timing follows a text."""
+    for entry in filter(None, content.split(b"\0")):
+        fields, first = entry.split(b"\x14"), 0
+        for at in range(2, len(fields) - 1):
+            timed = at > first + 1 and fields[at + 1] and _TIMING.fullmatch(fields[at])
+            # An event may well be called "+1".
+            if timed and (not fields[at - 1] or re.search(rb"\x15|\.\d{3}", fields[at])):
+                yield fields[first:at]
+                first = at
+        yield fields[first:]
+
+
 def _with_channels(annotations: list[Annotation], names: set[str]) -> list[Annotation]:
     """Join the copies of an annotation that name one channel each, and the pieces of a gap."""
     joined: list[Annotation] = []
@@ -222,7 +274,7 @@ def _with_channels(annotations: list[Annotation], names: set[str]) -> list[Annot
 
 
 def _text(field: bytes) -> str:
-    return printable(decode(field)).strip()
+    return printable(decode(field.lstrip(b"\0").partition(b"\0")[0])).strip()
 
 
 def _number(field: bytes, meaning: str) -> float:

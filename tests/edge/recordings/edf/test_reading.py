@@ -90,9 +90,49 @@ def test_a_cut_off_last_record_is_left_out(tmp_path, content):
     assert "cut off" in recording.notes[0]
 
 
+SMOOTH = edf(signal=np.vstack([SIGNAL[:, :-1].T, [3000] * 3]).T[:, ::-1])
+PLUS = edf(annotations=[])
+DAMAGED = {  # the records that are read, and the note
+    "another version": (patched(edf(), 0, b"20160817"), 4, "version field"),
+    "zeros for spaces": (edf()[:1024].replace(b"  ", b"\0\0") + edf()[1024:], 4, ""),
+    "a wrong header size": (patched(edf(), 184, b"768 "), 4, "own size"),
+    "no count": (patched(edf(), 236, b"  "), 4, ""),
+    "a wild count": (patched(edf(), 236, b"99999999"), 4, "cut short"),
+    "cut short": (edf()[:2600], 1, "cut short"),
+    "a count left behind": (patched(edf(), 236, b"1")[:-9], 3, "holds 3"),
+    "a count left behind, and zeros": (patched(PLUS, 236, b"1") + bytes(4000), 4, "holds 4"),
+    "zeros after": (edf() + bytes(3000), 4, "3000 bytes after"),
+    "text after": (edf() + b"<vendor/>\n" * 400, 4, "4000 bytes after"),
+    "other data after": (SMOOTH + np.random.default_rng(0).bytes(4000), 4, "4000 bytes after"),
+    "unwritten records": (patched(PLUS, 192, b"EDF+D")[:-1506] + bytes(1506), 3, "never reached"),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGED)
+def test_every_whole_record_is_read(tmp_path, damage):
+    content, records, note = DAMAGED[damage]
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert (recording.channel_names, recording.signal.shape[1]) == (NAMES, 250 * records)
+    assert note in " ".join(recording.notes)
+    if damage != "other data after":
+        np.testing.assert_allclose(recording.signal, SIGNAL[:, : 250 * records], atol=0.002)
+
+
+def test_a_blank_range_costs_only_its_own_channel(tmp_path):
+    recording = edge.read_recording(saved(tmp_path, patched(edf(), 256 + 3 * 104 + 16, b" " * 8)))
+    assert (recording.channel_names, recording.left_out) == (NAMES[:2], ["O1"])
+    assert "no usable range" in recording.notes[0]
+
+
+def test_annotation_lists_without_their_end_are_told_apart(tmp_path):
+    content = discontinuous(b"+1\x14\x14+1.140000\x14a\x14+1.5\x151\x14b\x14", b"+2\x14\x14\0+2\x14c\x14+1\x14d\x14")
+    found = [each[:3] for each in edge.read_recording(saved(tmp_path, content)).annotations][1:]
+    assert found == [(1.14, 0, "a"), (1.5, 1, "b"), (2, 0, "c"), (2, 0, "+1"), (2, 0, "d")]
+
+
 REFUSALS = [
-    (patched(edf(), 236, b"99999999"), {}, "claims 99999999 records"),
-    (edf()[:2600], {}, "claims 4 records"),
+    (edf()[:2000], {}, "claims 4 records"),
+    (patched(edf(), 184, b"512 ") + b"x", {}, "512 bytes do not suit"),
     (edf()[:700], {}, "claims 3 signals"),
     (patched(edf(), 252, b"9999"), {}, "limit is 2048"),
     (patched(edf(), 244, b"0       "), {}, "last 0 s"),
