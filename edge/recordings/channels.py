@@ -86,12 +86,12 @@ def find_eeg(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
     ]
     rows = _electrodes(channels, open_rows)
     if not rows:
-        raise RecordingError(f"none of its channels ({_listed(channels)}) is known to be EEG: pick with --channels")
+        raise RecordingError(f"none of its channels ({listed(channels)}) is known to be EEG: pick with --channels")
     usual = _usual_rate([channels[row] for row in rows])
     others = [channels[row] for row in rows if channels[row].per_frame != usual]
-    notes = [f"left out for having another rate: {_listed(others)} (--channels picks)"] if others else []
+    notes = [f"left out for having another rate: {listed(others)} (--channels picks)"] if others else []
     if doubtful := [channels[row] for row in open_rows if row not in rows]:
-        notes.append(f"left out for not being named like electrodes: {_listed(doubtful)} (--channels picks)")
+        notes.append(f"left out for not being named like electrodes: {listed(doubtful)} (--channels picks)")
     return [row for row in rows if channels[row].per_frame == usual], notes
 
 
@@ -128,12 +128,16 @@ def _usual_rate(channels: Sequence[Channel]) -> int:
     return max(counts, key=lambda per_frame: (counts[per_frame], per_frame), default=1)
 
 
+def is_all(wanted: Sequence[str | int] | str | int) -> bool:
+    return wanted == "all" if isinstance(wanted, str | int | np.integer) else list(wanted) == ["all"]
+
+
 def pick(channels: Sequence[Channel], wanted: Sequence[str | int] | str | int) -> dict[int, str]:
     """The rows that a user names, each with its name. An entry is a name or a place from 1, then maybe `=new name`."""
     picked: dict[int, str] = {}
     if isinstance(wanted, str | int | np.integer):
         wanted = str(wanted).split(",")
-    if list(wanted) == ["all"]:
+    if is_all(wanted):
         voltages = [each for each in channels if may_be_voltage(each.unit) and not _STATUS.search(each.name)]
         usual = _usual_rate(voltages)
         wanted = [each.name for each in voltages if each.per_frame == usual]
@@ -147,12 +151,12 @@ def pick(channels: Sequence[Channel], wanted: Sequence[str | int] | str | int) -
             rows = [int(name) - 1]
         if len(rows) != 1:
             problem = "matches several" if rows else "is none"
-            raise RecordingError(f"{quoted(name)} {problem} of its channels: {_listed(channels)}")
+            raise RecordingError(f"{quoted(name)} {problem} of its channels: {listed(channels)}")
         if rows[0] in picked:
             raise RecordingError(f"the channel {quoted(name)} is picked twice")
         picked[rows[0]] = printable(new_name) or channels[rows[0]].name
     if not picked:
-        raise RecordingError(f"no channel is picked; it has {_listed(channels)}")
+        raise RecordingError(f"no channel is picked; it has {listed(channels)}")
     if len({channels[row].per_frame for row in picked}) > 1:
         raise RecordingError("the picked channels differ in rate: pick those of one rate with --channels")
     names = [picked.get(row, channel.name) for row, channel in enumerate(channels)]
@@ -161,6 +165,6 @@ def pick(channels: Sequence[Channel], wanted: Sequence[str | int] | str | int) -
     return picked
 
 
-def _listed(channels: Sequence[Channel]) -> str:
+def listed(channels: Sequence[Channel]) -> str:
     more = f" and {len(channels) - 24} more" if len(channels) > 24 else ""
     return ", ".join(channel.name[:24] for channel in channels[:24]) + more

@@ -52,7 +52,7 @@ def open_npy(path: Path, rate_hz: float | None) -> Source:
                     yield [values(row * samples + start, size) for row in rows]
 
     notes = [f"its shape {shape} was taken as (samples, channels)"] if transposed and count > 1 else []
-    channels = [Channel(str(row + 1), eeg=True) for row in range(count)]
+    channels = [Channel(str(row + 1)) for row in range(count)]
     return Source("NumPy", channels, exact_rate(rate_hz), samples, read, notes=notes)
 
 

@@ -13,11 +13,13 @@ import numpy as np
 from edge.cli import printable
 from edge.dsp.signals import MAX_CHANNELS, MAX_MAGNITUDE_UV, check_rate
 from edge.recordings import units
-from edge.recordings.channels import find_eeg, pick, with_unique_names
+from edge.recordings.channels import find_eeg, is_all, listed, pick, with_unique_names
 from edge.recordings.formats import open_source
 from edge.recordings.gaps import GapFinder, Timeline
 from edge.recordings.recording import GAP, PADDING, Recording, RecordingError
 from edge.recordings.source import Source, exact_rate
+from edge.recordings.stand_ins import without_stand_ins
+from edge.recordings.triggers import with_triggers
 
 HEAD_S = 30  # of signal, from which the unit is judged
 HEAD_VALUES = 1 << 21
@@ -42,6 +44,7 @@ class Reader:
         name: str = "",
         keep_gaps: bool = False,
     ) -> None:
+        source = with_triggers(source)
         self._source, self._name = source, name
         self.format, self.start, self.rail_uv = source.format, source.start, source.rail_uv
         self.identification, self.raw = source.identification, source.raw
@@ -55,6 +58,8 @@ class Reader:
             picked = pick(self.channels, channels)
             renamed = {self.channels[row].name: name for row, name in picked.items()}
             self.rows = list(picked)
+            if is_all(channels) and (rest := [each for row, each in enumerate(self.channels) if row not in picked]):
+                self.notes.append(f"left out for being no voltage, or for having another rate: {listed(rest)}")
             self.channels = [replace(each, name=picked.get(row, each.name)) for row, each in enumerate(self.channels)]
         if len(self.rows) > MAX_CHANNELS:
             raise RecordingError(f"it has {len(self.rows)} EEG channels: pick up to {MAX_CHANNELS} with --channels")
@@ -79,12 +84,15 @@ class Reader:
     def duration_s(self) -> float:
         return self.samples / self.sampling_rate
 
+    def _read(self, rows: Sequence[int]) -> Iterator[list[np.ndarray]]:
+        return without_stand_ins(self._source.read(rows), len(self.rows), self.notes)
+
     def _head(self) -> np.ndarray:
         """The first stretch in which something moves."""
         wanted = min(HEAD_S * self.sampling_rate, HEAD_VALUES / len(self.rows))
         moving: list[np.ndarray] = []
         any_number = False
-        for block in map(np.array, self._source.read(self.rows)):
+        for block in map(np.array, self._read(self.rows)):
             if block.size:
                 any_number = any_number or bool(np.isfinite(block).any())
                 moving += [block] * bool((np.fmax.reduce(block, axis=1) > np.fmin.reduce(block, axis=1)).any())
@@ -101,7 +109,7 @@ class Reader:
         spans = np.array([span[:2] for span in lost]).reshape(-1, 2)
         at = 0
         with _naming(self._name):
-            for block in self._timeline.fill(self._source.read(rows), [self.channels[row].per_frame for row in rows]):
+            for block in self._timeline.fill(self._read(rows), [self.channels[row].per_frame for row in rows]):
                 with np.errstate(over="ignore", invalid="ignore"):
                     eeg = np.array(block[:count], np.float64) * self._factors[:, None]
                 eeg[~(np.abs(eeg) < MAX_MAGNITUDE_UV)] = np.nan
@@ -159,6 +167,7 @@ def open_recording(
     unit: str | float | None = None,
     channels: Picks = None,
     keep_gaps: bool = False,
+    stream: str | int | None = None,
 ) -> Reader:
     """Open a recording of any length in bounded memory. The arguments are those of `read_recording`."""
     rate = None if sampling_rate is None else check_rate(sampling_rate)
@@ -167,7 +176,7 @@ def open_recording(
         raise RecordingError(f"the path is a {type(path).__name__}; give the file's name")
     name = printable(os.fspath(path))
     with _naming(name):
-        source = open_source(Path(path), rate)
+        source = open_source(Path(path), rate, None if stream is None else str(stream))
         reader = Reader(source, unit_uv, channels, name, keep_gaps)
         if rate is not None and abs(reader.sampling_rate / rate - 1) > 1e-4:
             raise RecordingError(f"it declares {reader.sampling_rate:g} Hz, not {rate:g} Hz: leave out --rate")
@@ -181,16 +190,17 @@ def read_recording(
     unit: str | float | None = None,
     channels: Picks = None,
     keep_gaps: bool = False,
+    stream: str | int | None = None,
 ) -> Recording:
     """Read a file's EEG as (channels, samples) microvolts. The format is told from the content.
 
     `sampling_rate` (Hz) and `unit` ("V", "mV", "uV", "nV" or the microvolts in one count) settle what the file
     leaves open. `channels` picks by name or by place from 1; `"1=Fp1"` also renames, and `"all"` takes every
     voltage. Lost samples are NaN, and annotated "BAD_gap". Long gaps that would outweigh the signal are shortened,
-    which shifts later times, unless `keep_gaps` is set.
+    which shifts later times, unless `keep_gaps` is set. `stream` is the name or number of an XDF file's stream.
     Whatever was assumed or mended is in `notes`, and is logged as a warning.
     """
-    reader = open_recording(path, sampling_rate, unit=unit, channels=channels, keep_gaps=keep_gaps)
+    reader = open_recording(path, sampling_rate, unit=unit, channels=channels, keep_gaps=keep_gaps, stream=stream)
     try:
         signal = np.empty((len(reader.rows), reader.samples))
     except MemoryError as error:

@@ -46,3 +46,7 @@ class Recording:
 def quoted(text: str) -> str:
     """Text from a file, short enough for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def missing_extra(problem: str, extra: str) -> RecordingError:
+    return RecordingError(f"{problem}: run pip install '.[{extra}]' in the eeg-edge folder")

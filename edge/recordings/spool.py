@@ -28,6 +28,10 @@ class Spool:
             raise
         self._length += values.size
 
+    def overwrite(self, first: int, values: np.ndarray) -> None:
+        self._file.seek(first * self._dtype.itemsize)
+        self._file.write(values.astype(self._dtype, copy=False).tobytes())
+
     def __len__(self) -> int:
         return self._length
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from edge.cli import printable
-from edge.recordings.recording import Annotation, RecordingError
+from edge.recordings.recording import Annotation, RecordingError, missing_extra
 from edge.recordings.source import BLOCK_VALUES, Channel, Source, check_channel_count, exact_rate
 from edge.recordings.units import microvolts_per
 
@@ -22,54 +22,99 @@ _IMPLANTED = ("seeg", "ecog", "dbs")
 _SIGNATURES = {
     rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File": "read_raw_brainvision",
     rb"\x00\x00\x00\x64\x00\x00\x00\x1f": "read_raw_fif",
-    rb"MATLAB \d": "read_raw_eeglab",
     rb"GDF \d": "read_raw_gdf",
+    rb"(?s).{0,400}<NEDFversion>": "read_raw_nedf",
+    rb"(BCI2000V|HeaderLen)=": "read_raw_bci2k",
+    rb"NEURALCD|BRSMPGRP": "read_raw_nsx",
+    rb"(?s)(RIFF.{4}|RF64.{8})CNT ": "read_raw_ant",
 }
+# These may begin like text, or MNE's own choice by name lacks them.
+_BY_NAME = {".lay": "read_raw_persyst", ".nedf": "read_raw_nedf", ".fif.gz": "read_raw_fif"}
+_BY_NAME |= dict.fromkeys((".cdt", ".dap", ".rs3", ".cef", ".dpa", ".dpo"), "read_raw_curry")
+_BINARY_BY_NAME = {
+    ".raw": "read_raw_egi",
+    ".cnt": "read_raw_cnt",
+    ".eeg": "read_raw_nihon",
+    ".data": "read_raw_nicolet",
+}
+_FOLDERS = {".mff": "read_raw_egi", ".ds": "read_raw_ctf", ".mefd": "read_raw_mef"}
+_OPTIONS = {"read_raw_nicolet": {"ch_type": "eeg"}, "read_raw_fieldtrip": {"info": None}}
 _FORMATS = {"read_raw_brainvision": "BrainVision", "read_raw_fif": "FIF", "read_raw_eeglab": "EEGLAB"}
-_SUFFIXES = {"read_raw_brainvision": ".vhdr", "read_raw_fif": ".fif", "read_raw_eeglab": ".set", "read_raw_gdf": ".gdf"}
-_HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
-_BY_NAME_ONLY = (".cnt", ".eeg", ".nxe", ".lay", ".cdt", ".dap", ".data", ".raw", ".nedf", ".ns3", ".dat")
+_SUFFIXES = {
+    "read_raw_brainvision": (".vhdr", ".ahdr"),
+    "read_raw_fif": (".fif", ".fif.gz"),
+    "read_raw_eeglab": (".set",),
+    "read_raw_gdf": (".gdf",),
+}
+_PARTS = {
+    ".vhdr": (".eeg", ".vmrk", ".dat"),
+    ".ahdr": (".eeg", ".amrk"),
+    ".set": (".fdt",),
+    ".lay": (".dat",),
+    ".dap": (".dat", ".rs3", ".cef"),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+    ".eeg": (".pnt", ".log", ".21e"),
+    ".data": (".head",),
+    ".easy": (".info",),
+}
 
 
 def header_of(path: Path) -> Path | None:
-    """The header beside a file that is only one part of a recording."""
-    suffix = _HEADER_OF.get(path.suffix.lower())
-    return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else None
+    """The file to give in place of one that is only a part of a recording."""
+    for header, parts in _PARTS.items():
+        for part in filter(path.name.lower().endswith, parts):
+            for suffix in (header, header.upper()):
+                if (beside := path.with_name(path.name[: -len(part)] + suffix)).is_file():
+                    return beside
+    return None
 
 
 def parts_of(path: Path) -> list[Path]:
     """A file, and those that belong to it if it is a header."""
-    return [path, *(path.with_suffix(part) for part, header in _HEADER_OF.items() if header == path.suffix.lower())]
+    parts = _PARTS.get(path.suffix.lower(), ())
+    return [path, *(path.with_suffix(suffix) for part in parts for suffix in (part, part.upper()))]
+
+
+def folder_reader_for(path: Path) -> str | None:
+    """The function of `mne.io` for a folder that is one recording."""
+    return _FOLDERS.get(path.suffix.lower()) or ("read_raw_neuralynx" if any(path.glob("*.ncs")) else None)
 
 
 def reader_for(path: Path, head: bytes) -> str | None:
     """The function of `mne.io` for a file that begins like this."""
     if header := header_of(path):
+        if header.suffix.lower() in (".dap", ".cdt"):
+            return "read_raw_curry"
         raise RecordingError(f"it is one part of a recording: give {printable(header.name)}")
-    if path.name.lower().endswith(".fif.gz"):
-        return "read_raw_fif"
-    if path.suffix.lower() == ".lay":
-        return "read_raw_persyst"
-    return next((function for pattern, function in _SIGNATURES.items() if re.match(pattern, head)), None)
+    by_content = (function for pattern, function in _SIGNATURES.items() if re.match(pattern, head))
+    by_name = (function for suffix, function in _BY_NAME.items() if path.name.lower().endswith(suffix))
+    return next(by_content, None) or next(by_name, None)
 
 
-def open_with_mne(path: Path, function: str | None) -> Source:
-    """Without a `function`, MNE chooses by the file's name."""
-    if function is None and path.suffix.lower() not in _BY_NAME_ONLY:
-        raise RecordingError("it is in no format that is known here: export it as EDF, BDF or CSV")
+def open_with_mne(path: Path, function: str | None, **options: Any) -> Source:
+    """Without a `function`, the file's name chooses, among all that the installed MNE reads."""
+    function = function or _BINARY_BY_NAME.get(path.suffix.lower())
+    unknown = "it is in no format that is known here"
     try:
         import mne
     except ModuleNotFoundError as error:
-        kind = _FORMATS.get(function or "", "this format")
-        raise RecordingError(f"{kind} needs MNE: run pip install '.[mne]' in the eeg-edge folder") from error
-    suffix = _SUFFIXES.get(function or "")
-    with _mne_errors() as caught:
-        if suffix and not path.name.endswith((suffix, ".fif.gz")):
-            raw = _read_renamed(getattr(mne.io, function or ""), path, suffix)
-        else:
-            raw = getattr(mne.io, function or "read_raw")(path, verbose="error")
+        problem = f"{_FORMATS.get(function, 'this format')} needs MNE" if function else f"{unknown}, but MNE reads more"
+        raise missing_extra(problem, "mne") from error
+    if (read := getattr(mne.io, function or "read_raw", None)) is None:
+        raise RecordingError(f"this format needs a newer MNE than {mne.__version__}: run pip install --upgrade mne")
+    suffixes = _SUFFIXES.get(function or "")
+    try:
+        with _mne_errors() as caught:
+            if suffixes and not path.name.endswith(suffixes):
+                raw = _read_renamed(read, path, suffixes[0])
+            else:
+                raw = read(path, **_OPTIONS.get(function or "", {}), **options)
+    except RecordingError as error:
+        if function is None and "Unsupported file type" in str(error):
+            raise RecordingError(f"{unknown}: export it as EDF, BDF or CSV") from error
+        raise
     source = from_raw(raw)
-    if function != "read_raw_fif":
+    if function not in ("read_raw_fif", "read_raw_fieldtrip"):
         source.channels = [replace(each, stored_unit=_stored_unit(raw, each)) for each in source.channels]
     source.format = _FORMATS.get(function or "", "through MNE")
     source.notes += [printable(str(warning.message))[:200] for warning in caught if warning.category is RuntimeWarning]
@@ -86,7 +131,7 @@ def _read_renamed(read: Any, path: Path, suffix: str) -> Any:
     """MNE insists on the usual ending, so it gets a link that has it, among links to the files beside."""
     with tempfile.TemporaryDirectory() as folder:
         for beside in path.absolute().parent.iterdir():
-            if beside.suffix.lower() in _HEADER_OF:
+            if beside.suffix.lower() in (*_PARTS[".vhdr"], *_PARTS[".set"]):
                 (Path(folder) / beside.name).symlink_to(beside)
         link = Path(folder) / (path.stem + suffix)
         link.symlink_to(path.absolute())
@@ -95,7 +140,9 @@ def _read_renamed(read: Any, path: Path, suffix: str) -> Any:
 
 @contextmanager
 def _mne_errors() -> Iterator[list[warnings.WarningMessage]]:
-    with warnings.catch_warnings(record=True) as caught:
+    import mne
+
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
         warnings.simplefilter("always")
         try:
             yield caught
@@ -116,7 +163,7 @@ def from_raw(raw: Any) -> Source:
         channels.append(Channel(details["ch_name"], "uV" if volts else "", eeg, stored_unit="V" * volts))
 
     def read(rows: Sequence[int]) -> Iterator[list[np.ndarray]]:
-        step = BLOCK_VALUES // len(rows)
+        step = BLOCK_VALUES // len(raw.ch_names) // 10 * 10  # MNE misreads NEDF unless a read starts on a fifth sample
         for start in range(0, samples, step):
             with _mne_errors():
                 block = raw.get_data(list(rows), start, min(samples, start + step), verbose="error")

@@ -25,6 +25,7 @@ RESTART_S = 1.0  # a clock that falls back further has started again
 EVEN_RESTART_S = 0.1  # even times have no jitter, and start again with each epoch
 HURRIED_SHARE = 0.6  # of their due time, which no burst explains
 COMMON_RATES_HZ = (100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048, 4096)
+CYCLE_SLACK_S, LONGEST_HIDDEN_LOSS_S = 0.1, 60.0
 UNKNOWN = 0  # in place of a count of lost samples
 
 Losses = dict[int, int]  # a row, and the samples lost before it
@@ -43,18 +44,20 @@ class Count:
         return self.modulus * self.repeats // self.step
 
 
-def learn_count(values: np.ndarray) -> Count | None:
-    """How these values count, or None if they do not."""
+def learn_count(values: np.ndarray, known: bool = False) -> Count | None:
+    """How these values count, or None if they do not. A column `known` for a counter may do so badly."""
     values = values[np.abs(values) < 1e15]
     steps = np.diff(values)
     if len(steps) < 4 or (values != values.round()).any() or values.min() < 0:
         return None
     if np.mean(steps == 0) > 0.4 and np.mean(steps == 1) > 0.35 and values.max() <= 200:
         return Count(1, 2, 100)  # a Ganglion sends two samples in a packet
-    step = next((each for each in (1, 2) if np.mean(steps == each) > 0.7), None)
-    if step is None:
+    step = max((1, 2), key=lambda each: np.mean(steps == each))
+    if np.mean(steps == step) <= (max(0.15, np.mean(steps < 0)) if known else 0.7):
         return None
     wraps = Counter((step - steps[steps < 0]).astype(int).tolist()).most_common(1)
+    if known and 250 < values.max() < 256:
+        return Count(step, 1, 256)
     if wraps and wraps[0][0] > np.ptp(values) and (wraps[0][1] > 1 or wraps[0][0] in (128, 200, 201)):
         return Count(step, 1, wraps[0][0])
     return Count(step, 1, next((size for size in (256, 65536) if size / 2 < values.max() < size and wraps), 0))
@@ -62,14 +65,14 @@ def learn_count(values: np.ndarray) -> Count | None:
 
 def counted_losses(counter: Spool, count: Count) -> Losses:
     losses: Losses = {}
-    for first, values in _windows(counter, 2):
+    for first, values in windows(counter, 2):
         rows = np.flatnonzero(np.abs(values) < 1e15)
         values = values[rows]
         # One wrong value between two that agree is a damaged counter, not a loss.
-        middle = np.flatnonzero(_forward(values[2:] - values[:-2], count) == 2 * count.step) + 1
+        middle = np.flatnonzero(forward(values[2:] - values[:-2], count) == 2 * count.step) + 1
         if count.repeats == 1:
             values[middle] = values[middle - 1] + count.step
-        steps = _forward(np.diff(values), count) // count.step
+        steps = forward(np.diff(values), count) // count.step
         lost = (steps - np.diff(rows)) * count.repeats
         for at in np.flatnonzero((lost > 0) | (steps < 0)):
             if first <= (row := max(0, first - 2) + int(rows[at + 1])) < first + HEAD_ROWS:
@@ -78,26 +81,32 @@ def counted_losses(counter: Spool, count: Count) -> Losses:
     return losses
 
 
-def _forward(steps: np.ndarray, count: Count) -> np.ndarray:
+def forward(steps: np.ndarray, count: Count) -> np.ndarray:
     return steps % count.modulus if count.modulus else steps
 
 
-def _windows(spool: Spool, margin: int) -> Iterator[tuple[int, np.ndarray]]:
+def windows(spool: Spool, margin: int) -> Iterator[tuple[int, np.ndarray]]:
     """Stretches with `margin` rows more on each side, each with the row at which its own part starts."""
     for first in range(0, len(spool), HEAD_ROWS):
         yield first, spool[max(0, first - margin) : first + HEAD_ROWS + margin].copy()
 
 
 class Stamps:
-    """A column of timestamps in any unit. `period` is a row's time in that unit, or None if they cannot tell it."""
+    """A column of timestamps in any unit. `period` is a row's time in that unit, or None if they cannot tell it.
 
-    def __init__(self, stamps: Spool, counted: Losses, unit_s: float | None, stated_hz: float | None) -> None:
-        self._stamps, self._counted = stamps, counted
+    `chunked` stamps are even within each chunk, and jitter only between chunks.
+    """
+
+    def __init__(
+        self, stamps: Spool, counted: Losses, unit_s: float | None, stated_hz: float | None, chunked: bool = False
+    ) -> None:
+        self._stamps, self._counted, self._chunked = stamps, counted, chunked
         self._loss_rows = np.array(sorted(counted), int)
         self._loss_sums = np.cumsum([0, *(counted[row] for row in sorted(counted))])
         self.period: float | None = None
         self.regular = self.in_bursts = False
         self.repeats = 0
+        self.jumps_s: dict[int, float] = {}  # at the rows where `losses` found a step that no loss need explain
         times = stamps[:HEAD_ROWS]
         self._rows = np.flatnonzero(np.abs(times) < 1e20)
         self._times, self._places = times[self._rows], self._place(self._rows)
@@ -113,7 +122,7 @@ class Stamps:
             on_grid = (np.abs(steps / step - np.round(steps / step)) < 0.3) & (steps > step / 2)
             even = bool(on_grid.mean() > 0.99 and np.mean(steps > 1.5 * step) < 0.2)
             self.in_bursts = even and _bursts(steps, step, unit_s, stated_hz)
-            self.regular = even and not self.in_bursts
+            self.regular = even and not self.in_bursts and not (chunked and (steps < 0.8 * step).any())
             # 900 Hz rounded to milliseconds looks like 1000 Hz with a tenth of its samples lost.
             if abs(np.log10(step) - round(np.log10(step))) < 1e-3 and np.mean(np.round(steps / step) == 2) > 0.01:
                 self.regular = False
@@ -161,9 +170,10 @@ class Stamps:
         """The counter's losses and those that only the times show, which come in whole cycles of the counter."""
         window = int(np.clip(FLOOR_WINDOW_S * rate_hz, 2, HEAD_ROWS))
         tolerance_s, spread_s = self._tolerance_s(unit_s, rate_hz, window)
+        slack_s = max(tolerance_s, CYCLE_SLACK_S)
         tolerance_s = max(tolerance_s, 0.7 * cycle_rows / rate_hz)
-        losses, self.repeats = dict(self._counted), 0
-        for first, times in _windows(self._stamps, window):
+        losses, self.repeats, self.jumps_s = dict(self._counted), 0, {}
+        for first, times in windows(self._stamps, window):
             if rows is not None and first >= rows:
                 break
             present = np.flatnonzero(np.abs(times) < 1e20)
@@ -177,7 +187,7 @@ class Stamps:
             self.repeats += int(np.sum(own & ~restarts & (np.diff(times[present]) <= 0))) * self.regular
             ends = np.append(np.flatnonzero(restarts) + 1, len(lag))
             for at in (np.flatnonzero((steps > tolerance_s) | restarts) + 1).tolist():
-                lost = UNKNOWN
+                lost, jump_s = UNKNOWN, float(steps[at - 1])
                 if restarts[at - 1]:
                     floor_from = at
                 else:
@@ -194,11 +204,20 @@ class Stamps:
                     raised_s = min(raised_s, steps[at - 1] + spread_s)
                     quantum = cycle_rows or 1
                     lost = max(1, round(min(raised_s * rate_hz, 1e15) / quantum)) * quantum
-                    lag[max(0, at - window) : at] += lost / rate_hz
+                    # The counter ran on, so a loss would have lasted whole cycles.
+                    odd = cycle_rows and (abs(raised_s - lost / rate_hz) > slack_s or raised_s > LONGEST_HIDDEN_LOSS_S)
+                    jump_s = float(raised_s) if odd else 0.0
+                    lag[max(0, at - window) : at] += jump_s or lost / rate_hz
                 if own[at - 1]:
+                    if jump_s and not self._counted_near(int(stored[at]), 1 + int(spread_s * rate_hz)):
+                        self.jumps_s[int(stored[at])] = jump_s
                     losses[int(stored[at])] = losses.get(int(stored[at]), 0) + lost
             check_annotation_count(len(losses))
         return losses
+
+    def _counted_near(self, row: int, rows: int) -> bool:
+        first, stop = np.searchsorted(self._loss_rows, [row - rows, row + rows + 1])
+        return bool(stop > first)
 
     def hurried_s(self, unit_s: float, rate_hz: float) -> float:
         """The signal in stretches whose times pass much faster than the rate allows, as when the rate was changed."""
@@ -218,7 +237,9 @@ class Stamps:
         parts = np.array_split(lag, int(np.clip(len(lag) / (LONGEST_BURST_S * rate_hz), 1, len(lag))))
         wander_s = np.percentile(np.abs(np.diff([part.min() for part in parts])), 40) if len(parts) > 1 else 0
         spread_s = float(np.percentile([np.ptp(part) for part in parts], 25))
-        least_s = max(0.6 / rate_hz, 1.1 * spread_s) if spread_s < ROUNDING_S else LEAST_JITTERED_GAP_S
+        least_s = (
+            max(0.6 / rate_hz, 1.1 * spread_s) if spread_s < ROUNDING_S and not self._chunked else LEAST_JITTERED_GAP_S
+        )
         return float(np.clip(5 * wander_s, least_s, max(MOST_JITTER_S, least_s))), spread_s
 
 

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
-from edge.recordings.channels import is_other
+from edge.cli import printable
+from edge.recordings.channels import is_other, is_site
+from edge.recordings.lines import decode
 from edge.recordings.recording import RecordingError
 from edge.recordings.source import Channel
 from edge.recordings.text.clock import learn_count
@@ -29,6 +32,8 @@ _COUNTER_NAME = re.compile(
 _EVENT_NAME = re.compile(r"marker(?!.?(index|type))|event|trig|^stim|annot|^elements$|^label|comment|^notes?$", re.I)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|[_ /](?i:([num\u00b5\u03bc]?V)))")
 _UNIT = re.compile(r"\bunits?\W{1,40}(\w+)|\bin (\w{0,12}volts)", re.I)
+_OPENVIBE_TIME = re.compile(r"Time:(\d{1,6}(?:\.\d+)?) ?Hz")
+_OPENVIBE_EVENTS = ("Event Id", "Event Date", "Event Duration")
 _MUSE = {"TP9", "AF7", "AF8", "TP10"}
 _MUSE_RAW = re.compile(r"RAW[_ ](TP9|AF7|AF8|TP10|FP1|FP2)", re.IGNORECASE)
 # A BrainFlow file has no header, so its width tells the board: the first EEG column, their number, and the usual rate.
@@ -45,17 +50,20 @@ class Dialect:
     time_unit_s: float | None = None
     counter: int | None = None
     events: list[int] = field(default_factory=list)
+    timed_events: tuple[int, int, int] | None = None  # the codes, their times and their durations
     validity: int | None = None
     start: int | None = None
+    spare: list[int] = field(default_factory=list)
     declared_hz: float | None = None
     usual_hz: float | None = None
     rail_uv: float | None = None
     zero_first_row: bool = False
     event_only_rows: bool = False
+    chunked: bool = False
     notes: list[str] = field(default_factory=list)
 
 
-def find_dialect(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
+def find_dialect(path: Path, layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
     """`head` holds each column's first values."""
     preamble = "\n".join(layout.preamble)
     head = [values[np.abs(values) < 1e20] for values in head]
@@ -71,6 +79,12 @@ def find_dialect(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
     width = sum(kind != "empty" for kind in layout.kinds)
     if re.search(r"%\W{0,9}(OpenBCI|OBCI)", preamble) or layout.names[:2] == ["Sample Index", "EXG Channel 0"]:
         _openbci(dialect, layout, preamble)
+    elif path.suffix.lower() == ".easy" and not any(layout.names) and width > 2:
+        dialect = _neuroelectrics(path, width)
+    elif layout.names and (rate := _OPENVIBE_TIME.fullmatch(layout.names[0])):
+        _openvibe(dialect, layout, float(rate[1]))
+    elif not any(layout.names) and width in (17, 18) and learn_count(head[15]) and set(head[16]) <= {0, 1}:
+        _unicorn_without_header(dialect, width)
     elif not any(layout.names) and width > 3 and _is_epoch(head[width - 2], 1) and not _is_epoch(head[width - 1], 1):
         _brainflow(dialect, head, width)
     elif any(_MUSE_RAW.fullmatch(name) for name in names) or "DELTA_TP9" in names:
@@ -87,7 +101,9 @@ def find_dialect(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
             for at, channel in dialect.channels.items():
                 dialect.channels[at] = replace(channel, unit=channel.unit or unit[1] or unit[2])
         if not any(layout.names):
-            dialect.notes.append(f"it has no header, so {len(names)} column(s) were taken as EEG (--channels picks)")
+            dialect.notes.append("it has no header, so its columns were taken as EEG (--channels picks)")
+        if unused := [layout.names[at] or str(at + 1) if layout.names else str(at + 1) for at in dialect.spare]:
+            dialect.notes.append(f"left out as further clocks or counters: column {', '.join(unused)}")
     return dialect
 
 
@@ -100,9 +116,13 @@ def _plain(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
         unnamed = not name or name.isdecimal()
         if title == START_COLUMN:
             dialect.start = at
-        elif kind == "time" or (kind == "number" and (_TIME_NAME.search(title) or _is_epoch(head[at]))):
+        elif kind == "time" or (kind == "number" and (_names_a_clock(title, head[at]) or _is_epoch(head[at]))):
             clocks.append(at)
-        elif kind == "number" and (unnamed or _COUNTER_NAME.search(name)) and learn_count(head[at]):
+        elif (
+            kind == "number"
+            and (unnamed or _COUNTER_NAME.search(name))
+            and learn_count(head[at], known=not unnamed and "mark" not in name.lower())
+        ):
             counters.append(at)
         elif kind == "number" and unnamed and at == 0 and _rises_steadily(head[at]):
             clocks.append(at)
@@ -111,7 +131,7 @@ def _plain(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
             if kind == "number" and event[0].lower() != "annot":
                 dialect.channels[at] = Channel(name, unit, eeg=False)
         elif kind == "number" or (kind == "empty" and name):
-            other = is_other(name) or bool(name and _COUNTER_NAME.search(name))
+            other = is_other(name) or bool(name and _COUNTER_NAME.search(name)) or "time" in name.lower()
             dialect.channels[at] = Channel(name or str(len(dialect.channels) + 1), unit, False if other else None)
         elif kind == "text":
             worded.append(name[:24] or f"column {at + 1}")
@@ -125,7 +145,15 @@ def _plain(layout: Layout, head: Sequence[np.ndarray]) -> Dialect:
         stated = [_WORD_UNITS_S[word] for word in words if word in _WORD_UNITS_S]
         epochs = [unit_s for unit_s in TIME_UNITS_S.values() if _is_epoch(head[dialect.time], unit_s)]
         dialect.time_unit_s = 1.0 if layout.kinds[dialect.time] == "time" else next(iter(stated + epochs), None)
+    dialect.spare = sorted({*clocks, *counters} - {dialect.time, dialect.counter})
     return dialect
+
+
+def _names_a_clock(title: str, values: np.ndarray) -> bool:
+    """`T 7` is an electrode, and `Reaction time` goes up and down."""
+    steps = np.diff(values)
+    wanders = len(steps) > 8 and min(np.mean(steps > 0), np.mean(steps < 0)) > 0.3
+    return bool(_TIME_NAME.search(title)) and not is_site(_name_and_unit(title)[0]) and not wanders
 
 
 def _name_and_unit(title: str) -> tuple[str, str]:
@@ -184,7 +212,7 @@ def _brainflow(dialect: Dialect, head: Sequence[np.ndarray], width: int) -> None
     dialect.time, dialect.time_unit_s = width - 2, 1.0
     dialect.counter = 0 if first else 15
     dialect.channels = {at: Channel("") for at in range(width) if at not in (dialect.time, dialect.counter)}
-    if width in (7, 8) or not learn_count(head[dialect.counter]):
+    if width in (7, 8) or not learn_count(head[dialect.counter], known=True):
         dialect.counter = None
     _name_board_columns(dialect, first, count)
     _in_microvolts(dialect, range(first, first + count))
@@ -200,6 +228,41 @@ def _name_board_columns(dialect: Dialect, first: int, count: int) -> None:
     for at in dialect.channels:
         place = at - first
         dialect.channels[at] = Channel(f"EXG Channel {place}" if place < count else f"Aux {place - count}")
+
+
+def _unicorn_without_header(dialect: Dialect, width: int) -> None:
+    names = [f"EEG {n}" for n in range(1, 9)]
+    names += [f"{sensor} {axis}" for sensor in ("Accelerometer", "Gyroscope") for axis in "XYZ"]
+    names += ["Battery Level", "Counter", "Validation Indicator", "Trigger"]
+    dialect.format, dialect.usual_hz, dialect.time = "Unicorn", 250, None
+    dialect.channels = {at: Channel(name) for at, name in enumerate(names[:width]) if at != 15}
+    dialect.counter, dialect.validity, dialect.events = 15, 16, list(range(17, width))
+    _in_microvolts(dialect, range(8))
+
+
+def _neuroelectrics(path: Path, width: int) -> Dialect:
+    """Nanovolts, maybe an accelerometer and one more input, a marker and Unix milliseconds. Names are in the .info."""
+    info = ""
+    if path.with_suffix(".info").is_file():
+        with path.with_suffix(".info").open("rb") as file:
+            info = decode(file.read(1 << 16))
+    stated = re.search(r"Total number of channels: *(\d{1,3})", info) or re.search(r"EEG channels: *(\d{1,3})", info)
+    count = int(stated[1]) if stated else next((each for each in (32, 20, 8) if 0 <= width - 2 - each <= 4), width - 2)
+    names = {int(place) - 1: printable(name) for place, name in re.findall(r"Channel (\d{1,3}): *(\S+)", info)}
+    channels = {
+        at: Channel(names.get(at, f"Ch{at + 1}"), "nV") if at < count else Channel(f"Aux {at - count}", eeg=False)
+        for at in range(width - 2)
+    }
+    channels[width - 2] = Channel("Marker", eeg=False)
+    return Dialect("Neuroelectrics", channels, width - 1, 1e-3, events=[width - 2], usual_hz=500)
+
+
+def _openvibe(dialect: Dialect, layout: Layout, rate_hz: float) -> None:
+    dialect.format, dialect.declared_hz, dialect.time, dialect.time_unit_s = "OpenViBE", rate_hz, 0, 1.0
+    if set(_OPENVIBE_EVENTS) <= set(layout.names):
+        codes, dates, durations = map(layout.names.index, _OPENVIBE_EVENTS)
+        dialect.timed_events, dialect.events = (codes, dates, durations), []
+        dialect.channels = {at: each for at, each in dialect.channels.items() if at not in dialect.timed_events}
 
 
 def _mind_monitor(dialect: Dialect) -> None:

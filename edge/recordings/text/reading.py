@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice, repeat
 from pathlib import Path
 from typing import TypeVar
 
@@ -59,6 +59,7 @@ def open_text(path: Path, encoding: str, rate_hz: float | None) -> Source:
         Annotation(elapsed_s(first), elapsed_s(last) - elapsed_s(first) + (last > first) / rate, label)
         for first, last, label in dict.fromkeys(text.events.spans)
     ]
+    annotations += [each._replace(onset_s=elapsed_s(row) + each.onset_s) for row, each in text.timed_events]
     dialect = text.dialect
     peaks = text.peaks.tolist()
     channels = [
@@ -109,7 +110,7 @@ class _Text:
         if not first:
             raise RecordingError("it holds no samples")
         head = [self._parse([row[at] for row in first[:HEAD_ROWS]], at, Times()) for at in columns]
-        dialect = self.dialect = find_dialect(layout, head)
+        dialect = self.dialect = find_dialect(path, layout, head)
         if not dialect.channels:
             raise RecordingError("it holds times or events, but no column of samples")
         self._table = Table(path, encoding, layout, keep_empty=dialect.time is None and dialect.counter is None)
@@ -119,6 +120,7 @@ class _Text:
         self.samples, self.start_s = 0, np.nan
         self.peaks = np.full(len(self._columns), -1.0)
         self.events = _Events()
+        self.timed_events: list[tuple[int, Annotation]] = []  # each timed from a row
         self.breaks: list[int] = []
         self.notes: list[str] = []
 
@@ -163,6 +165,8 @@ class _Text:
             samples = self.samples + np.searchsorted(block.kept, np.arange(len(rows) + 1))
             for column in dialect.events:
                 self.events.add(column, rows.column(column), samples.tolist())
+            if dialect.timed_events:
+                self._add_timed_events(rows, dialect.timed_events, samples.tolist())
             self.breaks += samples[rows.breaks].tolist()
             damaged_lines += [rows.line_numbers[place] for place in rows.damaged]
             check_annotation_count(len(damaged_lines) + len(self.breaks))
@@ -172,6 +176,21 @@ class _Text:
             if self._kept is not None:
                 self._kept = [*self._kept, block.values] if self.samples * len(self._columns) <= KEPT_VALUES else None
         self._judge(damaged_lines, empty)
+
+    def _add_timed_events(self, rows: Rows, columns: Sequence[int], samples: list[int]) -> None:
+        """OpenViBE lists the events of a whole epoch in one row, with colons between them."""
+        numbers = self._layout.numbers
+        for sample, time, codes, *timing in zip(samples, rows.column(0), *map(rows.column, columns), strict=False):
+            if is_missing(codes.strip()):
+                continue
+            dates_s, durations_s = (numbers.column(cell.split(":"))[0] for cell in timing)
+            after_s = chain(
+                np.nan_to_num(dates_s - numbers.column([time])[0], posinf=0, neginf=0).tolist(), repeat(0.0)
+            )
+            lasting_s = chain(np.nan_to_num(durations_s, posinf=0).clip(0).tolist(), repeat(0.0))
+            for code, onset_s, duration_s in zip(codes.split(":"), after_s, lasting_s, strict=False):
+                self.timed_events += [(sample, Annotation(onset_s, duration_s, each)) for each in event_labels(code)]
+        check_annotation_count(len(self.timed_events))
 
     def _judge(self, damaged_lines: list[int], empty: int) -> None:
         if not self.samples:

@@ -7,8 +7,9 @@ from edge.models.spec import MAX_RATE_HZ, MIN_RATE_HZ
 from edge.recordings.recording import RecordingError
 from edge.recordings.source import no_rate
 from edge.recordings.spool import Spool
-from edge.recordings.text.clock import COMMON_RATES_HZ, HEAD_ROWS, Losses, Stamps, counted_losses, learn_count
+from edge.recordings.text.clock import COMMON_RATES_HZ, HEAD_ROWS, Count, Losses, Stamps, counted_losses, learn_count
 from edge.recordings.text.dialects import TIME_UNITS_S, Dialect
+from edge.recordings.text.strays import blank_strays, weighed_losses
 
 AGREEMENT = 0.015  # 250 and 256 Hz must not pass for each other
 SHORT_S = 10  # bursts make a rate that is measured over less time rough
@@ -24,10 +25,24 @@ class Timing:
 
 
 def settle_timing(dialect: Dialect, counter: Spool, times: Spool, given_hz: float | None) -> Timing:
-    count = learn_count(counter[:HEAD_ROWS])
-    counted = counted_losses(counter, count) if count else {}
+    """Stray `times` are blanked in place."""
+    strays = blank_strays(times)
+    count = learn_count(counter[:HEAD_ROWS], known=True)
+    counted = claimed = counted_losses(counter, count) if count else {}
+    if count:
+        expected_hz = given_hz or dialect.declared_hz or dialect.usual_hz
+        counted = weighed_losses(counter, count, claimed, times, dialect.time_unit_s, expected_hz)
+    timing = _settle(dialect, count, counted, times, given_hz)
+    if counted != claimed:
+        timing.notes.append("its packet counter strays, so the place and length of some losses are estimates")
+    if strays and not dialect.chunked:
+        timing.notes.append(f"{strays} stray timestamp(s) were ignored")
+    return timing
+
+
+def _settle(dialect: Dialect, count: Count | None, counted: Losses, times: Spool, given_hz: float | None) -> Timing:
     stated_hz = given_hz or dialect.declared_hz
-    stamps = Stamps(times, counted, dialect.time_unit_s, stated_hz)
+    stamps = Stamps(times, counted, dialect.time_unit_s, stated_hz, dialect.chunked)
     unit_s = _time_unit_s(dialect, stamps, stated_hz)
     if unit_s is None or stamps.period is None:
         if not (rate_hz := stated_hz or dialect.usual_hz):
@@ -55,6 +70,19 @@ def settle_timing(dialect: Dialect, counter: Spool, times: Spool, given_hz: floa
             "give the true rate with --rate"
         )
     timing.losses = stamps.losses(unit_s, timing.rate_hz, count.cycle_rows if count else 0)
+    # Times from a start of their own begin again with each epoch. A date goes back only when the clock is set.
+    wall_clock = timing.start is not None or (dialect.rail_uv is not None and count is not None)
+    settings = {
+        row: jump_s
+        for row, jump_s in stamps.jumps_s.items()
+        if jump_s > 0 or (wall_clock and times[row : row + 1][0] != times[:1][0])
+    }
+    if settings:
+        timing.losses = {row: lost for row, lost in timing.losses.items() if row not in settings}
+        timing.notes.append(
+            f"its clock jumps {len(settings)} time(s), first by {next(iter(settings.values())):+.3f} s, "
+            "with no sign of lost samples, so it was taken to have been set"
+        )
     if not dialect.time_unit_s and unit_s < 1 and not stated_hz:
         unit = next(name for name, each in TIME_UNITS_S.items() if each == unit_s)
         timing.notes.append(f"its times have no unit, and were taken as {unit}, the only one that gives a usable rate")

@@ -102,3 +102,33 @@ def test_unicorn_marks_lost_and_invalid_samples(tmp_path):
     recording = edge.read_recording(saved(tmp_path, content))
     assert (recording.sampling_rate, recording.channel_names, gaps(recording)) == (250, names, [(50, 1), (400, 3)])
     np.testing.assert_array_equal(recording.signal[:, 403:], noise(SAMPLES, 11)[:8, 400:])
+
+
+def test_unicorn_without_a_header(tmp_path):
+    rows = np.arange(SAMPLES)
+    content = table("", *noise(SAMPLES, 14), [93.3] * SAMPLES, rows + 1, [1] * SAMPLES, 4 * (rows == 500))
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert (recording.sampling_rate, recording.annotations) == (250, [(2, 0, "4", ())])
+    np.testing.assert_array_equal(recording.signal, noise(SAMPLES, 14)[:8])
+
+
+@pytest.mark.parametrize(("count", "others"), [(8, 0), (20, 3)])
+def test_neuroelectrics_has_nanovolts_and_its_names_beside_it(tmp_path, count, others):
+    rows, signal = np.arange(SAMPLES), noise(SAMPLES, count + others) + 9000
+    columns = [*(signal * 1000).round().astype(int), 3 * (rows == 500), 1_600_000_000_000 + 2 * rows]
+    saved(tmp_path, "EEG montage:\n\tChannel 1: P7\n", "x.info")
+    recording = edge.read_recording(saved(tmp_path, table("", *columns, delimiter="\t"), "x.easy"))
+    assert (recording.sampling_rate, recording.channel_names[:2]) == (500, ["P7", "Ch2"])
+    assert recording.annotations == [(1, 0, "3", ())]
+    np.testing.assert_allclose(recording.signal, signal[:count])
+
+
+def test_openvibe_events_have_their_own_times(tmp_path):
+    rows, events = np.arange(SAMPLES), [",,"] * SAMPLES
+    events[128], events[256] = "769,0.5,0", "770:786,1.0:1.0625,0:0.25"
+    header = "Time:256Hz,Epoch,C3,Event Id,Event Date,Event Duration"
+    recording = edge.read_recording(
+        saved(tmp_path, table(header, times(rows / 256, 10), rows // 32, *noise(SAMPLES, 1), events))
+    )
+    assert (recording.sampling_rate, recording.channel_names) == (256, ["C3"])
+    assert [each[:3] for each in recording.annotations] == [(0.5, 0, "769"), (1, 0, "770"), (1.0625, 0.25, "786")]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import edge
+from tests.support import xdf
 from tests.support.recordings import NAMES, noise, saved, table, times
 
 RUNS = int(os.environ.get("FUZZ_RUNS", "100"))
@@ -34,6 +35,8 @@ def sample(kind, folder):
     signal, seconds = noise(200), np.arange(200) / 100
     if kind == "npy":
         np.save(folder / "sample.npy", signal)
+    elif kind == "xdf":
+        return xdf.file(xdf.stream(1, signal, 50 + seconds, 100), xdf.markers(2, {51: "go"}))
     elif kind == "openbci":
         rows = table("", (np.arange(200) + 99) % 256, *noise(200, 4), (1.6e12 + np.arange(200) // 4 * 40).astype(int))
         return f"%OpenBCI Raw EEG Data\n%Sample Rate = 100 Hz\n{rows}".encode()
@@ -46,7 +49,7 @@ def sample(kind, folder):
     return (folder / f"sample.{kind}").read_bytes()
 
 
-@pytest.mark.parametrize("kind", ["edf", "bdf", "csv", "npy", "openbci", "german"])
+@pytest.mark.parametrize("kind", ["edf", "bdf", "csv", "npy", "xdf", "openbci", "german"])
 def test_damage_gives_a_sound_recording_or_one_line(tmp_path, kind):
     content, read = sample(kind, tmp_path), 0
     for seed in range(RUNS):

@@ -64,3 +64,39 @@ def test_a_unit_after_a_slash_is_a_unit(tmp_path):
     recording = read(tmp_path, "time,Cz/mV", times(ROWS / 250))
     assert recording.channel_names == ["Cz"]
     np.testing.assert_allclose(recording.signal[0], 1000 * SIGNAL)
+
+
+def test_no_column_vanishes(tmp_path):
+    header = "time,T 7,T_8,Reaction time,timestamp,Cz"
+    recording = read(tmp_path, header, times(ROWS / 250), *noise(len(ROWS)), times(1.7e9 + ROWS / 250))
+    assert (recording.channel_names, recording.left_out) == (["T 7", "T_8", "Cz"], ["Reaction time"])
+    assert "further clocks or counters: column time" in str(recording.notes)
+
+
+@pytest.mark.parametrize("stand_in", [-9999, 9999, -999.9, -32768])
+def test_a_number_for_a_lost_sample_is_no_signal(tmp_path, stand_in):
+    holed = np.where((ROWS < 3) | (ROWS // 100 == 20), stand_in, SIGNAL)
+    passing = np.where(ROWS == 70, stand_in, SIGNAL + stand_in)
+    recording = read(tmp_path, "time,Fz,Pz,Cz", times(ROWS / 250), holed, passing)
+    assert gaps(recording) == [(0, 3, "Fz"), (2000, 100, "Fz")]
+    assert f"{stand_in} stands for lost samples" in str(recording.notes)
+
+
+@pytest.mark.parametrize("kind", ["csv", "npy"])
+@pytest.mark.parametrize(
+    ("codes", "events"),
+    [
+        (7 * (ROWS == 4500), [(18, 0, "7")]),
+        (1 + ROWS // 2500, [(0, 10, "1"), (10, 10, "2")]),
+        (0 * ROWS, None),
+        (np.where(ROWS < 4500, 0, SIGNAL.round() + 100), None),
+        (1023 - (ROWS == 99), None),
+    ],
+    ids=["pulse", "state", "flat", "late electrode", "railed"],
+)
+def test_an_unnamed_trigger_becomes_events_and_a_poor_electrode_does_not(tmp_path, kind, codes, events):
+    columns = np.array([SIGNAL, codes, -SIGNAL])
+    np.save(tmp_path / "x.npy", columns)
+    saved(tmp_path, table("", *columns), "x.csv")
+    recording = edge.read_recording(tmp_path / f"x.{kind}", 250)
+    assert (recording.left_out, [each[:3] for each in recording.annotations]) == (["2"] * bool(events), events or [])

@@ -6,10 +6,11 @@ from datetime import UTC, datetime
 import mne
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import edge
 from edge.recordings import RecordingError
-from tests.support.recordings import NAMES, noise
+from tests.support.recordings import NAMES, noise, saved
 
 SIGNAL = noise(1000)
 
@@ -72,3 +73,44 @@ def test_a_part_a_damaged_file_and_a_missing_mne_are_explained(tmp_path, raw, mo
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(RecordingError, match=r"BrainVision needs MNE.*\[mne\]"):
         edge.read_recording(tmp_path / "x.vhdr")
+
+
+def test_nedf_begins_like_text_and_is_read_in_several_blocks(tmp_path):
+    counts = (noise(70_000) * 20).astype(">i4")
+    montage = "".join(f"<Channel{at}>{name}</Channel{at}>" for at, name in enumerate(NAMES, 1))
+    header = (
+        "<nedf><NEDFversion>1.4</NEDFversion><NumberOfChannelsOfAccelerometer>3</NumberOfChannelsOfAccelerometer>"
+        "<EEGSettings><TotalNumberOfChannels>3</TotalNumberOfChannels><EEGSamplingRate>500</EEGSamplingRate>"
+        f"<NumberOfRecordsOfEEG>70000</NumberOfRecordsOfEEG><EEGMontage>{montage}</EEGMontage></EEGSettings></nedf>"
+    )
+    samples = counts.T.copy().view(np.uint8).reshape(-1, 3, 4)[:, :, 1:].reshape(-1, 9)
+    blocks = np.pad(np.pad(samples, ((0, 0), (0, 4))).reshape(-1, 65), ((0, 0), (6, 0)))
+    recording = edge.read_recording(saved(tmp_path, header.encode().ljust(10240, b"\0") + blocks.tobytes(), "x.nedf"))
+    assert (recording.sampling_rate, recording.channel_names) == (500, NAMES)
+    np.testing.assert_allclose(recording.signal, counts * 0.4e6 / (2**23 - 1), rtol=1e-6)
+
+
+def test_nicolet_is_given_the_channel_type_that_mne_asks_for(tmp_path):
+    settings = "elec_names=[Fp1,Fp2,O1]\nsample_freq=250\nconversion_factor=0.5\nnum_channels=3\nnum_samples=1000\n"
+    head = saved(tmp_path, settings + "start_ts=2020-01-02 03:04:05.000\n", "x.head")
+    recording = edge.read_recording(saved(tmp_path, SIGNAL.T.astype("<i2").tobytes(), "x.data"))
+    np.testing.assert_allclose(recording.signal, SIGNAL.astype(int) / 2, atol=1e-4)
+    with pytest.raises(RecordingError, match=r"give x\.data"):
+        edge.read_recording(head)
+
+
+@pytest.mark.parametrize("name", ["x.sqd", "x.cnt", "x.cdt", "x.raw", "x.nxe2"])
+def test_other_binary_files_are_offered_to_mne(tmp_path, name):
+    with pytest.raises(RecordingError, match="no format that is known" if name == "x.nxe2" else "MNE says"):
+        edge.read_recording(saved(tmp_path, bytes(range(256)), name))
+
+
+def test_a_matlab_matrix_is_read_and_anything_else_is_explained(tmp_path):
+    savemat(path := tmp_path / "x.mat", {"eeg": SIGNAL.T, "Fs": 500, "t": np.arange(1000)})
+    recording = edge.read_recording(path)
+    assert recording.sampling_rate == 500 and "without t" in recording.notes[0]
+    np.testing.assert_array_equal(recording.signal, SIGNAL)
+    for content in ({"a": SIGNAL, "b": SIGNAL}, {"a": SIGNAL.reshape(3, 2, 500)}, {"a": {"b": SIGNAL}}):
+        savemat(path, content)
+        with pytest.raises(RecordingError, match=r"MATLAB file.*save"):
+            edge.read_recording(path, 250)
