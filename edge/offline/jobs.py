@@ -14,7 +14,7 @@ from edge.offline.cleaning_report import COMMAND
 from edge.offline.settings import CLEANED_MARK
 from edge.recordings.events import EVENTS_HEADER, SIDECAR_MARK, sidecar_of
 from edge.recordings.fif import previous_part
-from edge.recordings.through_mne import header_of, parts_of
+from edge.recordings.through_mne import folder_reader_for, header_of, parts_of
 from edge.recordings.writer import FORMATS, format_of
 
 TABLE_NAME, INDEX_NAME = "quality.csv", "index.html"
@@ -44,7 +44,7 @@ class Job:
 
 
 def is_batch(source: Path) -> bool:
-    return source.is_dir() and source.suffix.lower() != ".mff"
+    return source.is_dir() and not folder_reader_for(source)
 
 
 def plan(source: Path, target: Path, kind: str | None, report: str | None, events: str | None) -> list[Job]:
@@ -95,7 +95,7 @@ def _recordings(folder: Path, results: Path) -> list[Path]:
     """A folder that cannot be entered, or that is a link, is listed as it is, so that it fails and is not missed."""
     found: list[Path] = []
     for root, folders, names in os.walk(folder, onerror=lambda error: found.append(Path(error.filename))):
-        bundles = [name for name in folders if name.lower().endswith(".mff") or Path(root, name).is_symlink()]
+        bundles = [name for name in folders if folder_reader_for(Path(root, name)) or Path(root, name).is_symlink()]
         bundles = [name for name in bundles if Path(root, name).resolve() != results]
         folders[:] = [name for name in folders if name[0] != "." and name not in bundles]
         folders[:] = [name for name in folders if Path(root, name).resolve() != results]

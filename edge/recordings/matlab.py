@@ -43,7 +43,7 @@ def open_matlab(path: Path, rate_hz: float | None) -> Source:
     if not matrices and len(structs) == 1:
         with _errors():
             return open_with_mne(path, "read_raw_fieldtrip", data_name=structs[0])
-    shape = numeric[matrices[0]] if len(matrices) == 1 else ()
+    shape = list(numeric[matrices[0]]) if len(matrices) == 1 else []
     if len(shape) != 2 or not 0 < LEAST_SAMPLES_PER_CHANNEL * min(shape) <= max(shape):
         held = ", ".join(f"{name} ({'x'.join(map(str, shape))})" for name, (shape, _) in variables.items())
         raise RecordingError(f"it is a MATLAB file that holds {printable(held)[:200] or 'nothing'}: {_REMEDY}")

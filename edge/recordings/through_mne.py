@@ -4,7 +4,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -38,7 +38,7 @@ _BINARY_BY_NAME = {
     ".data": "read_raw_nicolet",
 }
 _FOLDERS = {".mff": "read_raw_egi", ".ds": "read_raw_ctf", ".mefd": "read_raw_mef"}
-_OPTIONS = {"read_raw_nicolet": {"ch_type": "eeg"}, "read_raw_fieldtrip": {"info": None}}
+_OPTIONS: dict[str, dict[str, Any]] = {"read_raw_nicolet": {"ch_type": "eeg"}, "read_raw_fieldtrip": {"info": None}}
 _FORMATS = {"read_raw_brainvision": "BrainVision", "read_raw_fif": "FIF", "read_raw_eeglab": "EEGLAB"}
 _SUFFIXES = {
     "read_raw_brainvision": (".vhdr", ".ahdr"),
@@ -77,7 +77,9 @@ def parts_of(path: Path) -> list[Path]:
 
 def folder_reader_for(path: Path) -> str | None:
     """The function of `mne.io` for a folder that is one recording."""
-    return _FOLDERS.get(path.suffix.lower()) or ("read_raw_neuralynx" if any(path.glob("*.ncs")) else None)
+    with suppress(OSError):
+        return _FOLDERS.get(path.suffix.lower()) or ("read_raw_neuralynx" if any(path.glob("*.ncs")) else None)
+    return None
 
 
 def reader_for(path: Path, head: bytes) -> str | None:

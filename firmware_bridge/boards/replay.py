@@ -20,6 +20,7 @@ class FileSource(Source):
             unit=config.unit or None,
             channels=list(config.channels) or None,
             keep_gaps=config.keep_gaps,
+            stream=config.stream or None,
         )
         self.name, self.realtime = Path(config.file).name, config.realtime
         self.sampling_rate, self.channel_names = self._reader.sampling_rate, tuple(self._reader.channel_names)

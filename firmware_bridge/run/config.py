@@ -34,6 +34,7 @@ class Config:
     rate: float | None = None
     unit: str = ""
     keep_gaps: bool = False
+    stream: str = ""
     sensitivity: str = "normal"
     hop_s: float = 0.25
     clean: bool = False
@@ -182,6 +183,7 @@ def _web_key(value: Any) -> str:
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save", "lsl_in", "lsl_markers"), _text),
     **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl"), _switch),
+    "stream": _text,
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),
     **dict.fromkeys(("channels", "channel_names"), _channels),

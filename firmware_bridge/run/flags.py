@@ -37,6 +37,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--realtime", **switch, help="replay it at its own speed")
     add("--rate", metavar="HZ", help="its sampling rate, if it does not state one")
     add("--unit", help="its unit, such as uV, if it does not state one")
+    add("--stream", metavar="NAME", help="the stream of an XDF file, by name or number")
     add("--keep-gaps", **switch, help="give even its very long gaps their true length, so that no time shifts")
     add("--duration", type=float, metavar="S", help="stop after this many seconds of signal")
 

@@ -17,7 +17,7 @@ from training.datasets.takes import Source, Take
 if TYPE_CHECKING:
     from training.datasets import Dataset
 
-SUFFIXES = (".edf", ".bdf", ".csv", ".tsv", ".txt", ".npy", ".vhdr", ".set", ".fif")
+SUFFIXES = (".edf", ".bdf", ".csv", ".tsv", ".txt", ".npy", ".vhdr", ".set", ".fif", ".xdf", ".easy")
 # What lies beside recordings, in BIDS folders and downloads.
 NOT_RECORDINGS = re.compile(r"(^|_)(events|channels|electrodes|participants|scans|sessions|readme|license|sha256sums)$")
 Names = tuple[str, ...]

@@ -155,7 +155,11 @@ class Stamps:
         if self.regular:
             cuts = np.flatnonzero(np.abs(np.diff(self._times) / np.diff(self._places) / self.period - 1) > 0.5) + 1
         else:
-            cuts = np.searchsorted(self._rows, sorted(self.losses(unit_s, rate, 0, HEAD_ROWS)))
+            # A counted loss is known exactly, and cutting at each would leave only jitter to measure.
+            losses = self.losses(unit_s, rate, 0, HEAD_ROWS).items()
+            cuts = np.searchsorted(
+                self._rows, sorted(row for row, lost in losses if not lost or lost != self._counted.get(row))
+            )
         stretches = [each for each in np.split(self._anchors, np.searchsorted(self._anchors, cuts)) if len(each) > 1]
         slopes = [self._slopes(each, len(each) // 2) for each in stretches]
         if slopes and (period := (np.mean if self.regular else np.median)(np.concatenate(slopes))) > 1e-12:

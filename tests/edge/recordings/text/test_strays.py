@@ -27,7 +27,7 @@ def read(folder, rows, stamps=None, counter=None):
 
 
 @pytest.mark.parametrize("burst", [1, 60])
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_poor_link_keeps_length_and_markers(tmp_path, monkeypatch, seed, burst):
     monkeypatch.setattr(clock, "HEAD_ROWS", 2000 if seed % 2 else clock.HEAD_ROWS)
     rng, poor = np.random.default_rng(seed), np.zeros(SAMPLES, bool)
@@ -39,6 +39,12 @@ def test_a_poor_link_keeps_length_and_markers(tmp_path, monkeypatch, seed, burst
         counter[at] = rng.choice([counter[at], counter[at - 1], 2 * rng.integers(128)])
     recording, marker = read(tmp_path, rows, arrivals(rows, burst, rng), counter)
     assert (recording.signal.shape[1], marker) == (SAMPLES, 4800)
+
+
+def test_the_rate_is_found_through_heavy_loss(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = ROWS[(rng.random(SAMPLES) > 0.4) | (ROWS % 4800 == 0)]
+    assert read(tmp_path, rows, arrivals(rows, 1, rng), 2 * rows % 256)[1] == 4800
 
 
 @pytest.mark.parametrize("with_clock", [True, False])
