@@ -3,9 +3,13 @@
 Their patterns advance only while `show` is being called, so a program that has hung does not look alive.
 """
 
+import os
+import struct
 import time
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from edge.errors import EdgeError
@@ -19,6 +23,10 @@ SOUND: dict[str, Pattern] = {"ALERT": (3, ((0, 0.15),)), "FAULT": (10, ((0, 0.1)
 STATE_COLOURS = {"OK": (0, 1, 0), "FAULT": (1, 0, 0)}
 KIND_COLOURS = {"eye": (0, 0, 1), "muscle": (1, 1, 0), "electrode": (1, 0, 1), "motion": (0, 1, 1)}
 WHITE, DARK = (1, 1, 1), (0, 0, 0)
+
+DEV = Path("/dev")
+HEADER_LABELS = (b"pinctrl-rp1", b"pinctrl-bcm2711", b"pinctrl-bcm2835")  # a Pi 5's, a Pi 4's, and the earlier ones'
+CHIP_INFO, GET_CHIP_INFO = struct.Struct("32s32sI"), 0x8044B401  # gpiochip_info and its ioctl, in linux/gpio.h
 
 
 class _Indicator:
@@ -69,6 +77,30 @@ class Buzzer(_Indicator):
         super().__init__(_device("Buzzer", pin), SOUND, clock)
 
 
+def header_chip() -> int | None:
+    """The number of the gpiochip behind a Pi's header. It differs between kernels, and gpiozero guesses 0 or 4."""
+    for path in sorted(DEV.glob("gpiochip[0-9]*"), key=Path.is_symlink):
+        import fcntl
+
+        with suppress(OSError, ValueError), path.open("rb", buffering=0) as chip:
+            _, label, _ = CHIP_INFO.unpack(fcntl.ioctl(chip, GET_CHIP_INFO, bytes(CHIP_INFO.size)))
+            if label.rstrip(b"\0") in HEADER_LABELS:
+                return int(path.name.removeprefix("gpiochip"))
+    return None
+
+
+def _use_header() -> None:
+    import gpiozero
+
+    if gpiozero.Device.pin_factory or os.environ.get("GPIOZERO_PIN_FACTORY", "lgpio").lower() != "lgpio":
+        return
+    if (chip := header_chip()) is not None:
+        with suppress(ImportError):  # gpiozero then tries its other libraries
+            from gpiozero.pins.lgpio import LGPIOFactory
+
+            gpiozero.Device.pin_factory = LGPIOFactory(chip)
+
+
 def _device(kind: str, *pins: int, **options: Any) -> Any:
     import gpiozero
 
@@ -76,6 +108,7 @@ def _device(kind: str, *pins: int, **options: Any) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # one for each pin library that is not installed
+            _use_header()
             return getattr(gpiozero, kind)(*pins, **options)
     except gpiozero.BadPinFactory as error:
         raise EdgeError(
