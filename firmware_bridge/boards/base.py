@@ -12,12 +12,17 @@ from edge.errors import EdgeError
 
 if TYPE_CHECKING:
     from edge.recordings import Annotation
+    from firmware_bridge.boards.timeline import Timeline
 
 POLL_S = 0.04
 
 
 class SourceError(EdgeError):
     """A board cannot be reached, or has stopped answering."""
+
+
+class Absent(SourceError):
+    """A source that must be there to be described is not, and may yet come."""
 
 
 class Source(ABC):
@@ -32,6 +37,12 @@ class Source(ABC):
     shift_warning: str = ""  # that times after a gap are not the recording's
     realtime: bool = True  # whether samples come at their own pace, or as fast as they are read
     fault: str | None = None  # why no signal is arriving now
+    marker_fault: str | None = None  # why markers that were asked for cannot arrive now
+    ends: bool = False  # whether a board has a last sample, so that opening it again would repeat it
+    recorded_s: float | None = (
+        None  # the monotonic time of the last sample read, where its arrival is not the best clue
+    )
+    timeline: "Timeline | None" = None  # when its samples were recorded, if it keeps track of that
 
     def open(self) -> None:  # noqa: B027
         """Start the stream."""
@@ -62,6 +73,34 @@ class Source(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class Wrapper(Source):
+    """Passes a source on, for a subclass to change a part of it."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self.name, self.sampling_rate, self.channel_names = source.name, source.sampling_rate, source.channel_names
+        self.rail_uv, self.realtime, self.start = source.rail_uv, source.realtime, source.start
+        self.annotations, self.shift_warning, self.timeline = source.annotations, source.shift_warning, source.timeline
+
+    def open(self) -> None:
+        self._source.open()
+
+    def read(self) -> np.ndarray | None:
+        chunk = self._source.read()
+        self.fault = self._source.fault
+        return chunk
+
+    def take_markers(self) -> list[tuple[int, str]]:
+        return self._source.take_markers()
+
+    def close(self) -> None:
+        self._source.close()
+
+
+def number_text(number: float) -> str:
+    return str(int(number)) if float(number).is_integer() else f"{number:.7g}"
 
 
 class Pacer:

@@ -8,6 +8,8 @@ from firmware_bridge.boards.names import DEMO
 from firmware_bridge.run.config import DRIVERS, Config, ConfigError
 from firmware_bridge.run.config_file import read_config
 
+SOURCES = ("board", "lsl_in", "file")
+
 
 def add_source_options(parser: argparse.ArgumentParser) -> Any:
     """Add the flags, and give their group."""
@@ -19,9 +21,16 @@ def add_source_options(parser: argparse.ArgumentParser) -> Any:
     add("--port", help="the board's serial port (default: look for a Cyton's dongle)")
     add("--driver", choices=DRIVERS, help="auto uses BrainFlow, or the built-in Cyton driver where that does not load")
     add("--board-option", action="append", metavar="KEY=VALUE", help="for BrainFlow, such as mac_address=...")
+    add("--lsl-in", metavar="NAME", help="take the EEG from this Lab Streaming Layer stream")
+    add("--lsl-markers", metavar="NAME", help="save the markers of this LSL stream with the signal")
     add("--channels", metavar="A,B", help="use only these channels")
     add("--channel-names", metavar="A,B", help="your own names for the channels in use")
     return group
+
+
+def with_one_source(changes: dict[str, Any]) -> dict[str, Any]:
+    """Changes to a config, in which a new source takes the place of the old."""
+    return dict.fromkeys(SOURCES, "") | changes if any(changes.get(key) for key in SOURCES) else changes
 
 
 def config_from(args: argparse.Namespace) -> Config:
@@ -29,15 +38,13 @@ def config_from(args: argparse.Namespace) -> Config:
     config = read_config(args.config) if args.config else Config()
     given = {item.name: value for item in fields(Config) if (value := getattr(args, item.name, None)) is not None}
     if args.demo:
-        if "board" in given or "file" in given:
-            raise ConfigError("--demo is a source of its own: leave out --board and --file")
+        if given.keys() & SOURCES:
+            raise ConfigError("--demo is a source of its own: leave out --board, --lsl-in and --file")
         given["board"] = DEMO
-    if "board" in given or "file" in given:
-        given = {"board": "", "file": ""} | given
     options = dict(config.board_options)
     for option in args.board_option or ():
         key, equals, value = option.partition("=")
         if not equals:
             raise ConfigError(f"--board-option is {option!r}; write it as KEY=VALUE, such as ip_port=6789")
         options[key.strip().replace("-", "_")] = value.strip()
-    return config.updated(given | {"board_options": options})
+    return config.updated(with_one_source(given) | {"board_options": options})

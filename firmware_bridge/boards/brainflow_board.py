@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.boards import cyton
-from firmware_bridge.boards.base import POLL_S, Source, SourceError
+from firmware_bridge.boards.base import POLL_S, Source, SourceError, number_text
+from firmware_bridge.boards.brainflow_builds import SPI_BOARD, need_of
 from firmware_bridge.boards.counters import ByteCounter, LearnedCounter
 from firmware_bridge.boards.names import BUILTIN_BOARDS, CYTON_DAISY, find_board
 from firmware_bridge.boards.ports import find_dongle, open_port
 
 BUILD_HELP = "https://brainflow.readthedocs.io/en/stable/BuildBrainFlow.html"
 BUFFER_S = 10
+ATHENA, UNICORN = 67, 8  # BrainFlow's ids
 _REMEDIES = {
     "INVALID_ARGUMENTS_ERROR": "it needs --port, or a --board-option such as mac_address, ip_address or ip_port",
     "UNABLE_TO_OPEN_PORT_ERROR": "check its port or Bluetooth adapter, and close other programs that use it",
@@ -72,6 +74,11 @@ class BrainFlowBoard(Source):
         self._layout_id = self._params.master_board if relayed else self._id
         layout = self._brainflow.BoardShim.get_board_descr(self._layout_id)
         self._rows, self._counter_row = layout.get("eeg_channels"), layout.get("package_num_channel")
+        self._width, self._marker_row = layout["num_rows"], layout.get("marker_channel")
+        if self._layout_id == ATHENA:
+            self._counter_row = None  # it numbers the packets of all its sensors, and the blocks in each
+        self._given = 0
+        self._markers: list[tuple[int, str]] = []
         if not self._rows:
             raise SourceError(f"the board {self._board} has no EEG channels: choose another")
         names = layout.get("eeg_names", "").split(",")
@@ -82,17 +89,12 @@ class BrainFlowBoard(Source):
         self.rail_uv = cyton.RAIL_UV if self._board.startswith("cyton") else None
 
     def open(self) -> None:
-        path = self._port or (find_dongle(self._other_port) if self._is_cyton else "")
-        self._params.serial_port = path
         if self._layout_id in BUILTIN_BOARDS.values():
-            self._counter: ByteCounter | LearnedCounter = ByteCounter(2 if self._layout_id == CYTON_DAISY else 1)
+            self._counter: ByteCounter | LearnedCounter = ByteCounter(daisy=self._layout_id == CYTON_DAISY)
         else:
-            self._counter = LearnedCounter(max_lost=int(2 * self.sampling_rate))
+            self._counter = LearnedCounter(self.sampling_rate, float32=self._layout_id == UNICORN)
         try:
-            self._claim(path)
-            self._session = self._brainflow.BoardShim(self._id, self._params)
-            self._session.prepare_session()
-            self._session.start_stream(int(BUFFER_S * self.sampling_rate))
+            self._start()
         except self._brainflow.BrainFlowError as error:
             self.close()
             raise self._failure(error) from error
@@ -100,18 +102,23 @@ class BrainFlowBoard(Source):
             self.close()
             raise
 
-    def read(self) -> np.ndarray:
-        time.sleep(POLL_S)
-        try:
-            data = self._session.get_board_data()
-        except self._brainflow.BrainFlowError as error:
-            raise self._failure(error) from error
+    def read(self) -> np.ndarray | None:
+        data = self._take_data()
         if not data.size:
             if self._lock is not None and not Path(self._params.serial_port).exists():
                 raise SourceError(f"the dongle on {self._params.serial_port} was unplugged: plug it in again")
             return self.missing()
-        samples = data[self._rows]
-        return samples if self._counter_row is None else self._counter.fill(data[self._counter_row], samples)
+        rows = data[[*self._rows, self._marker_row]]
+        if self._counter_row is not None:
+            rows = self._counter.fill(data[self._counter_row], rows)
+        marked = np.flatnonzero(np.nan_to_num(rows[-1])).tolist()
+        self._markers += [(self._given + at, number_text(rows[-1, at])) for at in marked]
+        self._given += rows.shape[1]
+        return rows[:-1]
+
+    def take_markers(self) -> list[tuple[int, str]]:
+        markers, self._markers = self._markers, []
+        return markers
 
     def close(self) -> None:
         session, lock, self._session, self._lock = self._session, self._lock, None, None
@@ -121,6 +128,24 @@ class BrainFlowBoard(Source):
         if lock is not None:
             with suppress(OSError):
                 lock.close()
+
+    def _start(self) -> None:
+        self._params.serial_port = self._port or (find_dongle(self._other_port) if self._is_cyton else "")
+        self._claim(self._params.serial_port)
+        self._start_session(int(BUFFER_S * self.sampling_rate))
+
+    def _start_session(self, buffer_samples: int) -> None:
+        self._session = self._brainflow.BoardShim(self._id, self._params)
+        self._session.prepare_session()
+        self._session.start_stream(buffer_samples)
+
+    def _take_data(self) -> np.ndarray:
+        """Every row of the samples that come in about POLL_S."""
+        time.sleep(POLL_S)
+        try:
+            return self._session.get_board_data()
+        except self._brainflow.BrainFlowError as error:
+            raise self._failure(error) from error
 
     def _claim(self, path: str) -> None:
         """BrainFlow neither locks a port nor says why one does not open, so it is opened here first."""
@@ -147,5 +172,11 @@ class BrainFlowBoard(Source):
     def _failure(self, error: Any) -> SourceError:
         code = str(error).split(":")[0]
         remedy = _REMEDIES.get(code, cyton.NO_ANSWER if self._is_cyton else "switch it on and bring it within range")
+        if (need := need_of(self._board)) and need.flag:
+            library = Path(self._brainflow.__file__ or "").with_name("lib") / need.library
+            if code == "UNSUPPORTED_BOARD_ERROR" or (platform.system() == "Linux" and not library.exists()):
+                remedy = f"build BrainFlow with {need.flag}, as {BUILD_HELP} describes"
+            elif self._board == SPI_BOARD:
+                remedy = "put dtparam=spi=on in config.txt, join the groups spi and gpio, and reboot"
         place = f" on {self._params.serial_port}" if self._params.serial_port else ""
         return SourceError(f"cannot read the board {self._board}{place} ({code}): {remedy}")

@@ -14,7 +14,7 @@ BAUD = 115200
 RAIL_UV = 4.5e6 / 24  # the reference voltage over the default gain
 COUNT_UV = RAIL_UV / (2**23 - 1)
 NAMES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2", "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
-PACKET_BYTES = 33
+PACKET_BYTES, PACKETS_PER_S = 33, 250
 START, ENDS = 0xA0, range(0xC0, 0xC7)
 REPLY_S = 4.0
 NO_ANSWER = "switch the board to PC and the dongle to GPIO 6, and check the battery"
@@ -27,7 +27,7 @@ class Decoder:
         self._daisy = daisy
         self._bytes = b""
         self._half = np.empty((0, PACKET_BYTES), np.uint8)
-        self._counter = ByteCounter(2 if daisy else 1)
+        self._counter = ByteCounter(daisy)
 
     def push(self, data: bytes) -> np.ndarray:
         """The samples that these bytes complete. No bytes means that the line is idle."""
@@ -88,9 +88,11 @@ class Cyton(Source):
 
     def read(self) -> np.ndarray:
         try:
-            return self._decoder.push(self._link.read(65536))
+            data = self._link.read(65536)
         except OSError as error:
             raise self._unplugged() from error
+        self.recorded_s = time.monotonic() - 1 / PACKETS_PER_S  # the decoder holds the newest packet back
+        return self._decoder.push(data)
 
     def close(self) -> None:
         link, self._link = self._link, None

@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.errors import EdgeError
 from firmware_bridge.boards.base import POLL_S, Source
+from firmware_bridge.boards.timeline import Timeline
 
 SILENT_S = 1.0  # above a dongle's half-second bursts, and below the 1.024 s in which a Cyton's counter wraps
 FIRST_SAMPLE_S = 3.0
@@ -36,6 +37,10 @@ class Reconnecting(Source):
         self._lost = 0  # samples that come before the chunks, and were dropped or never arrived
         self._heard_s = 0.0  # the time up to which the stream is accounted for
         self._crash: Exception | None = None
+        self._ended = False
+        self._counted = self._from_board = 0  # samples so far: all of ours, and the board's own count
+        self._markers: list[tuple[int, str]] = []
+        self.timeline: Timeline = Timeline(board.sampling_rate)
 
     def open(self) -> None:
         if not self._wait:
@@ -43,20 +48,28 @@ class Reconnecting(Source):
         self._heard_s = time.monotonic()
         self._thread.start()
 
-    def read(self) -> np.ndarray:
+    def read(self) -> np.ndarray | None:
         with self._changed:
             if not self._chunks and not self._lost:
+                if self._ended:
+                    return None
                 self._changed.wait(POLL_S if self.fault else 2 * POLL_S)
             if self._crash:
                 raise self._crash
             if self.fault and not self._chunks:
-                self._lost += self._overdue()
+                overdue = self._overdue()
+                self._lost, self._counted = self._lost + overdue, self._counted + overdue
             if self._lost:
                 samples = min(self._lost, int(self.sampling_rate))
                 self._lost -= samples
                 return self.missing(samples)
             chunks, self._chunks, self._queued = self._chunks, deque(), 0
         return np.concatenate((self.missing(), *chunks), axis=1)
+
+    def take_markers(self) -> list[tuple[int, str]]:
+        with self._changed:
+            markers, self._markers = self._markers, []
+        return markers
 
     def close(self) -> None:
         self._stop.set()
@@ -65,7 +78,7 @@ class Reconnecting(Source):
 
     def _acquire(self) -> None:
         is_open, retry_s = not self._wait, FIRST_RETRY_S
-        while not self._stop.is_set():
+        while not self._stop.is_set() and not self._ended:
             try:
                 if not is_open:
                     self._board.open()
@@ -88,31 +101,39 @@ class Reconnecting(Source):
         last_s, heard = time.monotonic(), False
         while not self._stop.is_set():
             asked_s = time.monotonic()
-            chunk = self._board.read()
-            if chunk is not None and chunk.size:
+            if (chunk := self._board.read()) is None:
+                self._ended = True
+                break
+            if chunk.size:
                 self._deliver(chunk)
                 last_s, heard = time.monotonic(), True
             elif asked_s - last_s + POLL_S > (SILENT_S if heard else FIRST_SAMPLE_S):
                 self.fault = f"{self.name} is sending no samples: check its power and its range"
-                if asked_s - last_s > REOPEN_S:
+                if asked_s - last_s > REOPEN_S and not self._board.ends:
                     break
         return heard
 
     def _deliver(self, chunk: np.ndarray) -> None:
+        recorded_s = self._board.recorded_s or time.monotonic()
+        self._from_board += chunk.shape[1]
         with self._changed:
             if self.fault:
                 # The clock measures this gap, so what the packet counter made of it is dropped.
                 chunk = chunk[:, np.isfinite(chunk).any(axis=0).argmax() :]
                 gap = max(1, self._overdue() - chunk.shape[1])
                 self._queue(np.broadcast_to(np.nan, (len(chunk), gap)))
+                self.timeline.resume(self._counted)
                 self.fault = None
             self._queue(chunk)
+            self.timeline.add(self._counted - 1, recorded_s)
+            self._markers += [(at + self._counted - self._from_board, text) for at, text in self._board.take_markers()]
             self._heard_s = time.monotonic()
             self._changed.notify()
 
     def _queue(self, chunk: np.ndarray) -> None:
         self._chunks.append(chunk)
         self._queued += chunk.shape[1]
+        self._counted += chunk.shape[1]
         while self._queued > BACKLOG_S * self.sampling_rate:
             dropped = self._chunks.popleft().shape[1]
             self._queued -= dropped

@@ -1,17 +1,13 @@
 """The cleaned signal and the verdicts as Lab Streaming Layer outlets."""
 
-import os
 import platform
 import time
-from importlib.util import find_spec
-from pathlib import Path
-from types import ModuleType
 
 import numpy as np
 
-from edge.cli import needs_extra
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
+from firmware_bridge.boards.lsl_library import load_pylsl
 from firmware_bridge.outputs.printing import json_line
 from firmware_bridge.outputs.sample_clock import SampleClock
 from firmware_bridge.outputs.step import Step
@@ -24,7 +20,7 @@ class LslOutlets:
     """Samples carry the time at which they were recorded, and verdicts the time at which their window starts."""
 
     def __init__(self, source: Source) -> None:
-        lsl = self._lsl = _import_pylsl()
+        lsl = self._lsl = load_pylsl()
         self._rate = source.sampling_rate
         # A client that loses an outlet finds it again by this id.
         origin = f"{platform.node()} {source.name}"
@@ -56,16 +52,3 @@ class LslOutlets:
 
     def close(self) -> None:
         self._outlets.clear()
-
-
-def _import_pylsl() -> ModuleType:
-    # On a Pi, pylsl comes without liblsl, and mne-lsl's wheel has it.
-    if platform.machine() == "aarch64" and (spec := find_spec("mne_lsl")) and spec.origin:
-        for library in Path(spec.origin).parent.glob("lsl/lib/liblsl.so*"):
-            os.environ.setdefault("PYLSL_LIB", str(library))
-    try:
-        with needs_extra("lsl"):
-            import pylsl
-    except (OSError, RuntimeError) as error:
-        raise EdgeError("pylsl cannot load liblsl: install liblsl, and set PYLSL_LIB to its file") from error
-    return pylsl

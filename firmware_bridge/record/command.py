@@ -39,7 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--reaction", type=float, default=REACTION_S, metavar="S", help="left unlabelled after a prompt (%(default)s)")
     add("--cue", action="append", default=[], metavar="LABEL=TEXT", help="one more action: 'talk=Count aloud'")
     add("--fast", action="store_true", help="with --demo, do not wait for real time")
-    add_source_options(parser)
+    add = add_source_options(parser).add_argument
+    add("--rate", metavar="HZ", help="the LSL stream's sampling rate, if it does not state one")
+    add("--unit", help="its unit, such as uV, if it does not state one")
     arguments = parser.parse_args(argv)
     with StopSignals():
         return run_command("edge-record", lambda: _run(arguments))
@@ -62,12 +64,16 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _source(arguments: argparse.Namespace) -> tuple[Source, Callable[[Cue], None] | None]:
     config = config_from(arguments)
-    if config.file or not config.board:
-        raise EdgeError("there is no headset to record: give --board NAME, or --demo for a simulated person")
+    if not config.board and not config.lsl_in:
+        raise EdgeError(
+            "there is no headset to record: give --board NAME or --lsl-in NAME, or --demo for a simulated person"
+        )
     if config.board != DEMO:
         if arguments.fast:
             raise EdgeError("--fast works only with --demo")
         return make_source(config), None
+    if config.lsl_markers:
+        raise EdgeError("the simulated person takes part in no experiment: leave out --lsl-markers")
     if arguments.cue:
         raise EdgeError("the simulated person cannot follow a --cue of your own: use a real board")
     person, delays = SimulatedBoard(spontaneous=False, realtime=not arguments.fast), random.Random(0)
@@ -87,9 +93,9 @@ def _run(arguments: argparse.Namespace) -> None:
         with suppress(EOFError):
             input()
     with source:
-        check_signal(source)
+        skipped = check_signal(source)
         with BdfRecorder(arguments.out, source.sampling_rate, source.channel_names) as recorder:
-            session = Session(source, recorder, arguments.reaction, prompted)
+            session = Session(source, recorder, arguments.reaction, prompted, skipped)
             try:
                 session.run(cues)
             finally:

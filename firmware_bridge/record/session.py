@@ -10,6 +10,7 @@ from edge.dsp.faults import find_faults
 from edge.errors import EdgeError
 from edge.recordings import BdfRecorder
 from firmware_bridge.boards import Source
+from firmware_bridge.outputs.annotations import marker_text
 from firmware_bridge.record.cues import PAUSE_S, Cue, total_s
 
 CHECK_S = 3.0
@@ -17,8 +18,8 @@ MOST_FAILURES_IN_A_ROW = 8
 LEAST_USABLE_SHARE = 0.5
 
 
-def check_signal(source: Source) -> None:
-    """Say which channels are dead before the person spends minutes on them."""
+def check_signal(source: Source) -> int:
+    """Say which channels are dead before the person spends minutes on them. Gives the count of samples it took."""
     say("Checking the signal: sit still.")
     raw = source.missing()
     while raw.shape[1] < CHECK_S * source.sampling_rate:
@@ -33,6 +34,7 @@ def check_signal(source: Source) -> None:
         raise EdgeError(f"no channel is usable ({listed}): check the electrodes and the reference, or run edge-doctor")
     if faults:
         say(f"{listed}. Press Ctrl-C to mend that, or carry on without.")
+    return raw.shape[1]
 
 
 def _read(source: Source) -> np.ndarray:
@@ -42,12 +44,22 @@ def _read(source: Source) -> np.ndarray:
 
 
 class Session:
-    """`prompted` is told of each cue as it is shown. `spans` counts the labelled spans that were saved."""
+    """`prompted` is told of each cue as it is shown. `spans` counts the labelled spans that were saved.
+
+    `skipped` samples were read from the source before the recording began.
+    """
 
     def __init__(
-        self, source: Source, recorder: BdfRecorder, reaction_s: float, prompted: Callable[[Cue], None] | None = None
+        self,
+        source: Source,
+        recorder: BdfRecorder,
+        reaction_s: float,
+        prompted: Callable[[Cue], None] | None = None,
+        skipped: int = 0,
     ) -> None:
         self._source, self._recorder, self._reaction_s, self._prompted = source, recorder, reaction_s, prompted
+        self._skipped = skipped
+        self._marker_fault: str | None = None
         self.spans: Counter[str] = Counter()
 
     @property
@@ -101,4 +113,13 @@ class Session:
                 say(shown := line, passing=True)
             chunks.append(_read(self._source))
             self._recorder.write(chunks[-1])
+            self._save_markers()
         return np.concatenate(chunks, axis=1)
+
+    def _save_markers(self) -> None:
+        for sample, text in self._source.take_markers():
+            if sample >= self._skipped:
+                self._recorder.annotate((sample - self._skipped) / self._source.sampling_rate, 0, marker_text(text))
+        if (fault := self._source.marker_fault) and fault != self._marker_fault:
+            say(fault)
+        self._marker_fault = fault

@@ -48,7 +48,14 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
     )
     if viewing and config.board == DEMO:
         config = replace(config, clean=True)
-    source = make_source(config)
+    if not (config.lsl_in and config.wait):
+        source = make_source(config)
+    else:
+        from firmware_bridge.run.awaiting import await_source
+
+        if (found := await_source(config)) is None:
+            return 0
+        source = found
     with StopSignals() as signals, closing(source), closing(Log(source.realtime)) as log:
         session = Session(source, config)
         # The view shows the messages itself, and they would tear it.

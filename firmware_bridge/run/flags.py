@@ -22,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
 def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="edge-run",
-        usage="%(prog)s (--demo | --board NAME | --file FILE | --config FILE) [options]",
+        usage="%(prog)s (--demo | --board NAME | --lsl-in NAME | --file FILE | --config FILE) [options]",
         description="Detect and clean EEG artifacts live, and alert on them.",
         epilog=EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -35,7 +35,7 @@ def make_parser() -> argparse.ArgumentParser:
     add("--wait", **switch, help="keep trying if the board, alert port or --save folder is absent at first")
     add("--file", help="replay a recording, at full speed")
     add("--realtime", **switch, help="replay it at its own speed")
-    add("--rate", metavar="HZ", help="its sampling rate, if it does not state one")
+    add("--rate", metavar="HZ", help="the sampling rate of a file or an LSL stream that does not state one")
     add("--unit", help="its unit, such as uV, if it does not state one")
     add("--stream", metavar="NAME", help="the stream of an XDF file, by name or number")
     add("--keep-gaps", **switch, help="give even its very long gaps their true length, so that no time shifts")

@@ -73,6 +73,7 @@ class Session:
         latency_s: float,
     ) -> Step:
         faults = [fault for part in self.watched.values() if (fault := part.fault)]
+        faults += filter(None, [self._source.marker_fault])  # said, but no reason to doubt the signal
         markers = [marker for take in self.markers for marker in take()]
         starts = self._raw_start, self._cleaned_start
         step = Step(raw, cleaned, verdicts, self._status(), faults, latency_s, read_s, *starts, markers)

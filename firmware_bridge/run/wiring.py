@@ -1,7 +1,7 @@
 """Open the outputs that the settings ask for. Each is imported only then, to keep the start short."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,24 @@ if TYPE_CHECKING:
     from firmware_bridge.outputs.saving import Saver
 
 
+def make_alerts(config: Config) -> Iterator[tuple[str, Any]]:
+    """Open each alert in turn, and give it with the cause that its faults go by."""
+    from firmware_bridge.outputs import gpio
+
+    indicators: list[tuple[str, str, Any, Any]] = [
+        ("led", "the LED", gpio.Led, config.led),
+        ("rgb_led", "the RGB LED", gpio.RgbLed, config.rgb_led),
+        ("buzzer", "the buzzer", gpio.Buzzer, config.buzzer),
+    ]
+    for cause, name, make, pins in indicators:
+        if pins not in (None, ()):
+            yield cause, Guarded(name, partial(make, pins))
+    if config.serial:
+        from firmware_bridge.outputs.serial_alert import SerialAlert
+
+        yield "serial", SerialAlert(config.serial, config.baud, config.wait)
+
+
 class Wiring(ExitStack):
     """Adds outputs to a session, each under the cause that its faults go by, and closes them at the end."""
 
@@ -27,21 +45,8 @@ class Wiring(ExitStack):
         self._addresses: list[str] = []
 
     def add_alerts(self) -> None:
-        from firmware_bridge.outputs import gpio
-
-        config, alerts = self._config, self._session.alerts
-        indicators: list[tuple[str, str, Any, Any]] = [
-            ("led", "the LED", gpio.Led, config.led),
-            ("rgb_led", "the RGB LED", gpio.RgbLed, config.rgb_led),
-            ("buzzer", "the buzzer", gpio.Buzzer, config.buzzer),
-        ]
-        for cause, name, make, pins in indicators:
-            if pins not in (None, ()):
-                self._add(cause, Guarded(name, partial(make, pins)), alerts)
-        if config.serial:
-            from firmware_bridge.outputs.serial_alert import SerialAlert
-
-            self._add("serial", SerialAlert(config.serial, config.baud, config.wait), alerts)
+        for cause, alert in make_alerts(self._config):
+            self._add(cause, alert, self._session.alerts)
 
     def add_saver(self) -> "Saver":
         from firmware_bridge.outputs.saving import Saver

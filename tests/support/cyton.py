@@ -88,9 +88,13 @@ class EmulatedCyton(Pluggable):
         """Put these bytes into the middle of the next packet."""
         self._faults.append(lambda data: data[:10] + garbage + data[10:])
 
+    def time_of(self, index):
+        """The monotonic time at which a sample of the running stream is taken."""
+        return self._began_s + (index - self._first + 1) * (1 + self._daisy) / PACKETS_PER_S / self.speed
+
     def _serve(self):
         while not self._unplugged.is_set():
-            if select.select([self.master], [], [], 0.02)[0]:
+            if select.select([self.master], [], [], 0.02 if self.speed > 2 else 0.005)[0]:
                 for command in os.read(self.master, 64):
                     self._obey(bytes([command]))
             if self.streaming and self.powered and len(self._unsent) < 4096:
@@ -118,6 +122,8 @@ class EmulatedCyton(Pluggable):
             self._unsent += b"daisy removed$$$"
         elif command == b"b":
             self.streaming, self._began_s, self._first = True, time.monotonic(), self.position
+            if self._daisy:  # its first sample is averaged with one that was never taken
+                self._unsent += sample_bytes(0, self.signal[:, self.position % self.signal.shape[1]] / 2)
         elif command == b"s":
             self.streaming, self._unsent = False, b""
 
@@ -125,7 +131,7 @@ class EmulatedCyton(Pluggable):
         rate = PACKETS_PER_S / (2 if self._daisy else 1)
         due = min(self._first + int((time.monotonic() - self._began_s) * rate * self.speed), self.position + 500)
         for index in range(self.position, due if self.loop else min(due, self.signal.shape[1])):
-            data = sample_bytes(index - self._first, self.signal[:, index % self.signal.shape[1]])
+            data = sample_bytes(index - self._first + self._daisy, self.signal[:, index % self.signal.shape[1]])
             if self._faults:
                 data = self._faults.popleft()(data)
             self._unsent += b"" if self.silent or index in self.lost else data

@@ -3,9 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import edge
 from edge.errors import EdgeError
 from firmware_bridge.boards.brainflow_board import BrainFlowBoard
-from firmware_bridge.boards.cyton import Cyton, Decoder
+from firmware_bridge.boards.choose import make_board
+from firmware_bridge.boards.cyton import NAMES, Cyton, Decoder
+from firmware_bridge.run.config import Config
 from tests.support.cyton import EmulatedCyton, quantized, sample_bytes
 from tests.support.running import wait_for
 
@@ -49,7 +52,7 @@ def test_the_way_bytes_are_split_changes_nothing(cuts, daisy):
     data = b"".join(sample_bytes(index + 250, sample) for index, sample in enumerate(signal.T))
     edges = [0, *sorted(cuts), len(data)]
     parts = [data[start:end] for start, end in zip(edges, edges[1:], strict=False)]  # noqa: RUF007
-    np.testing.assert_allclose(decode(parts, daisy), quantized(signal))
+    np.testing.assert_allclose(decode(parts, daisy), quantized(signal)[:, daisy:])
 
 
 @given(st.binary(min_size=1, max_size=300), st.integers(2, 32), st.booleans())
@@ -59,7 +62,7 @@ def test_garbage_inside_a_packet_costs_that_sample_and_keeps_the_time(garbage, p
     packets[10] = packets[10][:place] + garbage + packets[10][place:]
     expected = quantized(signal)
     expected[:, 10] = np.nan
-    np.testing.assert_allclose(decode([b"".join(packets)], daisy), expected)
+    np.testing.assert_allclose(decode([b"".join(packets)], daisy), expected[:, daisy:])
 
 
 def test_a_stray_or_repeated_packet_is_not_a_sample():
@@ -76,7 +79,15 @@ def test_half_a_daisy_sample_is_a_lost_sample():
     packets[3], packets[4] = packets[3][:33], packets[4][33:]
     expected = quantized(signal)
     expected[:, 3:5] = np.nan
-    np.testing.assert_allclose(decode(packets, daisy=True), expected)
+    np.testing.assert_allclose(decode(packets, daisy=True), expected[:, 1:])
+
+
+@pytest.mark.parametrize("driver", ["builtin", "brainflow"])
+def test_a_daisys_invalid_first_sample_raises_no_alert(tmp_path, driver):
+    signal = np.random.default_rng(0).normal(0, 10, (16, 500)) + np.linspace(-40_000, 40_000, 16)[:, None]
+    with EmulatedCyton(tmp_path / "cyton", signal, speed=10, loop=False) as board:
+        received = read(make_board(Config(board="cyton-daisy", port=board.port, driver=driver)), 500)
+    assert edge.detect(received, 125, NAMES) == edge.detect(quantized(signal), 125, NAMES)
 
 
 def test_a_daisy_is_switched_off_when_only_the_cyton_is_asked_for(tmp_path):

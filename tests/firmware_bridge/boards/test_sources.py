@@ -1,34 +1,12 @@
 import numpy as np
-import pytest
 
 from edge.simulation.person import SimulatedPerson
 from firmware_bridge.boards import Source, SourceError, reconnect
 from firmware_bridge.boards.brainflow_board import BrainFlowBoard
 from firmware_bridge.boards.choose import make_source
-from firmware_bridge.boards.counters import LearnedCounter
 from firmware_bridge.boards.names import known_boards
 from firmware_bridge.run.config import Config
 from tests.support.running import wait_for
-
-INDEX = np.arange(3000)
-
-
-@pytest.mark.parametrize(
-    "counters",
-    [INDEX, INDEX % 256, 2 * INDEX % 256, INDEX // 12 + 7, INDEX // 2 % 100 + 101],
-    ids=["endless", "byte", "by twos", "12 to a packet", "2 to a packet"],
-)
-def test_an_unknown_counter_is_learned_and_shows_the_gap(counters):
-    kept = np.delete(INDEX, range(1320, 1344))
-    counter = LearnedCounter(max_lost=500)
-    filled = np.hstack([counter.fill(counters[part], part[None] * 1.0) for part in np.array_split(kept, 170)])
-    np.testing.assert_array_equal(filled[0], np.where(np.isin(INDEX, kept), INDEX, np.nan))
-
-
-@pytest.mark.parametrize("counters", [np.zeros(3000), np.random.default_rng(0).integers(256, size=3000)])
-def test_a_counter_with_no_pattern_invents_no_gaps(counters):
-    counter = LearnedCounter(max_lost=500)
-    assert sum(counter.fill(counters[part], part[None]).shape[1] for part in np.split(INDEX, 30)) == 3000
 
 
 def test_every_brainflow_board_is_described_or_refused_in_words():

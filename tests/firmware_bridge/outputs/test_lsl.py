@@ -3,16 +3,15 @@
 import json
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 import edge
 from edge.simulation.person import NAMES, SimulatedPerson
+from tests.support.private_network import PRIVATE, require_private_network
 from tests.support.running import MAIN
 
-PRIVATE = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 CLIENT = f"""
 import json, subprocess, sys, time
 import pylsl
@@ -34,10 +33,7 @@ finally:
 
 
 def test_a_real_client_gets_the_cleaned_signal_and_the_verdicts():
-    if not find_spec("pylsl"):
-        pytest.skip("needs the lsl extra")
-    if sys.platform != "linux" or subprocess.run([*PRIVATE, "true"], capture_output=True).returncode:
-        pytest.skip("needs a private network namespace, from unshare and ip")
+    require_private_network()
     output = subprocess.check_output([*PRIVATE, sys.executable, "-c", CLIENT], timeout=300)
     about, signal, verdicts, now_s = json.loads(output)
     assert about == [list(NAMES), ["microvolts"] * 8, 250]

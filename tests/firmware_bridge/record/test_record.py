@@ -48,6 +48,21 @@ def test_every_label_lies_within_what_the_person_really_did(tmp_path, person, ca
     assert "edge-train --from detector --data" in capsys.readouterr().err
 
 
+def test_the_sources_markers_are_saved_on_their_samples(tmp_path, person):
+    def spike(chunk, time_s):
+        if 12 < time_s < 13:
+            chunk[0, 5] = 99_000
+            waiting.append((person._position - chunk.shape[1] + 5, "eye"))
+        return chunk
+
+    waiting = [(0, "before the recording")]
+    person.spoil, person.take_markers = spike, lambda: [waiting.pop() for _ in waiting[:]]
+    assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
+    saved = edge.read_recording(tmp_path / "me.bdf")
+    marked = [each for each in saved.annotations if not each.duration_s and not each.text.startswith("cue:")]
+    assert [round(each.onset_s * 250) for each in marked] == np.flatnonzero(saved.signal[0] > 98_000).tolist() != []
+
+
 def test_a_cue_without_signal_is_asked_for_again(tmp_path, person, capsys):
     person.spoil = lambda chunk, time_s: chunk * (np.nan if 15 < time_s < 19 else 1)
     assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
