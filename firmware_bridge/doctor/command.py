@@ -26,6 +26,7 @@ CHECKS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "storage": hardware.check_storage,
     "gpio": hardware.check_gpio,
     "ports": hardware.check_ports,
+    "lsl": software.check_lsl,
     "latency": hardware.check_latency,
     "electrodes": check_electrodes,
 }

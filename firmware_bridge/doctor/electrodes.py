@@ -14,7 +14,7 @@ from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.subject import Subject, Unchecked
 
 PATIENCE_S = 5.0
-MAX_LOST_SHARE = 0.02
+MAX_LOST_SHARE, MAX_GAP_S = 0.02, 0.1
 EEG_BAND_HZ = (2, 40)
 MAINS_HZ = (50, 60)
 # Rules of thumb, as RMS: resting EEG is 5 to 50 uV, and an ADS1299's own noise is under 1 uV.
@@ -29,7 +29,7 @@ REMEDIES = {
 
 def check_electrodes(subject: Subject) -> Iterator[Finding]:
     if (source := subject.source) is None:
-        raise Unchecked("there is no board to listen to: add --board NAME")
+        raise Unchecked("there is no board to listen to: add --board NAME or --lsl-in NAME")
     if subject.config.board:
         subject.require_service_stopped("the board")
     if source.realtime:
@@ -41,13 +41,11 @@ def check_electrodes(subject: Subject) -> Iterator[Finding]:
 def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float | None) -> Iterator[Finding]:
     """Findings on raw (channels, samples) microvolts. Each figure is a median over seconds, which a blink leaves be."""
     arrived = np.isfinite(signal).any(axis=0)
-    if (lost := 1 - arrived.mean()) > MAX_LOST_SHARE:
-        remedy = "bring the board nearer, charge it, and put the dongle on an extension lead"
-        yield Finding("warn", f"{lost:.0%} of the samples were lost: {remedy}")
     samples = round(rate)
     seconds = np.flatnonzero(arrived).size // samples
     if not seconds:
         raise EdgeError("less than a second of signal arrived: check the board's power and range")
+    yield _loss(arrived, rate)
     windows = signal[:, arrived][:, : seconds * samples].reshape(len(signal), seconds, samples)
     counts = Counter(item for second in range(seconds) for item in find_faults(windows[:, second], rail_uv).items())
     faults = {row: fault for (row, fault), count in counts.items() if 2 * count >= seconds}
@@ -78,6 +76,19 @@ def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float 
             yield Finding("ok", f"{name}: {level_uv:.0f} uV, and {mains_uv:.0f} uV of mains hum")
     if len(faults) == len(names) > 1:
         yield Finding("fail", "no channel is usable: check the reference (SRB) and bias electrodes first")
+
+
+def _loss(arrived: np.ndarray, rate: float) -> Finding:
+    places = np.flatnonzero(arrived)
+    # What comes before the first sample is the board's start, and no loss.
+    gaps = np.diff(places, append=len(arrived)) - 1
+    if not gaps.any():
+        return Finding("ok", "no samples were lost")
+    share, longest_s = gaps.sum() / (len(arrived) - places[0]), gaps.max() / rate
+    found = f"{share:.1%} of the samples were lost, for {1000 * longest_s:.0f} ms at most"
+    if share <= MAX_LOST_SHARE and longest_s <= MAX_GAP_S:
+        return Finding("ok", f"{found}, which does little harm")
+    return Finding("warn", f"{found}: bring the board nearer, charge it, and put the dongle on an extension lead")
 
 
 def _rms_uv(band: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edge.bench.machine import condition
 from edge.errors import EdgeError
+from firmware_bridge.boards.brainflow_builds import SPI_BOARD, SPI_DEVICE, need_of
 from firmware_bridge.boards.names import BUILTIN_BOARDS
 from firmware_bridge.boards.ports import find_dongle, open_port
 from firmware_bridge.doctor.findings import Finding
@@ -21,10 +22,16 @@ LOW_DISK_BYTES = 500_000_000
 def check_ports(subject: Subject) -> Iterator[Finding]:
     config = subject.config
     ports = {"the alert port": config.serial} if config.serial else {}
-    if config.port or config.board in BUILTIN_BOARDS:
+    if config.board == SPI_BOARD:
+        yield _spi(Path(config.port) if config.port else DEV / SPI_DEVICE)
+    elif (need := need_of(config.board)) and need.bluetooth and SYS.is_dir():
+        yield _bluetooth()
+    elif config.port or config.board in BUILTIN_BOARDS:
         ports = {"the board's port": config.port, **ports}
-    if not ports:
+    elif not ports:
         raise Unchecked("the settings use none")
+    if not ports:
+        return
     subject.require_service_stopped("them")
     for role, path in ports.items():
         try:
@@ -34,6 +41,24 @@ def check_ports(subject: Subject) -> Iterator[Finding]:
             yield Finding("fail", str(error))
         else:
             yield Finding("ok", f"{role} {path} opens")
+
+
+def _spi(device: Path) -> Finding:
+    if not device.exists():
+        return Finding("fail", f"there is no {device}: put dtparam=spi=on in config.txt, and reboot")
+    if not os.access(device, os.R_OK | os.W_OK):
+        return Finding("fail", f"no permission to use {device}: run sudo usermod -aG spi $USER, and log in again")
+    return Finding("ok", f"{device} can be used")
+
+
+def _bluetooth() -> Finding:
+    adapters = sorted(SYS.glob("class/bluetooth/hci*"))
+    if not adapters:
+        return Finding("fail", "there is no Bluetooth adapter: plug one in, or take disable-bt out of config.txt")
+    for adapter in adapters:
+        if all(switch.read_text().strip() == "0" for switch in adapter.glob("rfkill*/soft")):
+            return Finding("ok", f"the Bluetooth adapter {adapter.name} is not blocked")
+    return Finding("fail", "Bluetooth is blocked: run sudo rfkill unblock bluetooth")
 
 
 def check_latency(subject: Subject) -> Iterator[Finding]:

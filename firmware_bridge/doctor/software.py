@@ -1,4 +1,4 @@
-"""Checks of the runtimes, BrainFlow, the config, the models and the service."""
+"""Checks of the runtimes, BrainFlow, the config, the models, the LSL streams and the service."""
 
 import subprocess
 from collections.abc import Iterator
@@ -8,12 +8,14 @@ from edge.errors import EdgeError
 from edge.models.loading import DEFAULTS, ROLES, default_path
 from edge.models.runtimes import PACKAGES, installed_runtime
 from firmware_bridge.boards.brainflow_board import BUILD_HELP
+from firmware_bridge.boards.lsl_library import ambiguity, full_name, load_pylsl, named
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.probe import Crash, probe, version_of
 from firmware_bridge.doctor.subject import CARD, SERVICE, Subject, Unchecked
 from firmware_bridge.run.hysteresis import Hysteresis
 
 TRIAL_RATE_HZ = 250.0
+LOOK_S = 3.0
 
 
 def check_runtimes(subject: Subject) -> Iterator[Finding]:
@@ -49,10 +51,12 @@ def check_brainflow(subject: Subject) -> Iterator[Finding]:
 
 
 def check_config(subject: Subject) -> Iterator[Finding]:
-    source, origin = subject.source, subject.args.config or "the flags"
-    if subject.config.lsl and not find_spec("pylsl"):
-        yield Finding("fail", "lsl is on, and pylsl is absent: install the 'lsl' extra, or run edge-flash again")
-    if source:
+    config, origin = subject.config, subject.args.config or "the flags"
+    if (config.lsl or config.lsl_in or config.lsl_markers) and not find_spec("pylsl"):
+        yield Finding("fail", "LSL is asked for, and pylsl is absent: install the 'lsl' extra, or run edge-flash again")
+    if config.lsl_in:  # an installation must not depend on whether the amplifier is on
+        yield Finding("ok", f"{origin}: the LSL stream {config.lsl_in!r}")
+    elif source := subject.source:
         described = f"{len(source.channel_names)} channels at {source.sampling_rate:g} Hz"
         yield Finding("ok", f"{origin}: {source.name}, {described}")
     elif subject.args.config:
@@ -64,11 +68,11 @@ def check_config(subject: Subject) -> Iterator[Finding]:
 def check_models(subject: Subject) -> Iterator[Finding]:
     config = subject.config
     try:
-        source = subject.source
+        source = None if config.lsl_in else subject.source
     except EdgeError:
         source = None  # the config check reports that, and the models can be tried without it
     paths = {"detect": config.detector or str(default_path("detect"))}
-    if config.cleaner or config.clean or config.save or config.lsl:
+    if config.cleaner or config.clean or config.save or config.lsl or config.web:
         paths["clean"] = config.cleaner or str(default_path("clean"))
     rate, names = (source.sampling_rate, source.channel_names) if source else (TRIAL_RATE_HZ, None)
     try:
@@ -80,6 +84,21 @@ def check_models(subject: Subject) -> Iterator[Finding]:
     Hysteresis(labels["detect"], (), config.alert_on)
     for task in paths:
         yield Finding("ok", f"{getattr(config, ROLES[task]) or f'the default {ROLES[task]}'} runs")
+
+
+def check_lsl(subject: Subject) -> Iterator[Finding]:
+    config = subject.config
+    if not config.lsl_in and not config.lsl_markers:
+        raise Unchecked("the settings read no stream")
+    if config.lsl_markers:
+        found = named(load_pylsl().resolve_streams(LOOK_S), config.lsl_markers)
+        if len(found) == 1:
+            yield Finding("ok", f"the marker stream {full_name(found[0])!r} is there")
+        else:
+            absent = f"there is no marker stream {config.lsl_markers!r} yet: start it, on the same network"
+            yield Finding("warn", ambiguity(found) if found else absent)
+    if config.lsl_in and (source := subject.source):
+        yield Finding("ok", f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
 
 
 def check_service(subject: Subject) -> Iterator[Finding]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
-from firmware_bridge.boards.board_flags import config_from
+from firmware_bridge.boards.board_flags import SOURCES, config_from
 from firmware_bridge.boards.choose import make_source
 from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO
 from firmware_bridge.doctor.probe import Crash, probe
@@ -55,14 +55,16 @@ class Subject:
     @cached_property
     def source(self) -> Source | None:
         """The source, not yet open, or None if the settings name none."""
-        config = self.config.updated({"wait": False})
-        if not config.board and not config.file:
+        config = self.config.updated({"wait": False, "lsl_markers": ""})
+        if not any(getattr(config, key) for key in SOURCES):
             return None
         if config.board not in ("", DEMO) and config.driver != "builtin" and isinstance(self.brainflow_error, Crash):
             raise ConfigError(f'BrainFlow {self.brainflow_error}: install it again, or set driver = "builtin"')
         try:
             return make_source(config)
         except EdgeError as error:
+            if config.lsl_in:  # the stream is at fault, which the config cannot show
+                raise
             raise ConfigError(str(error)) from error
 
     @cached_property

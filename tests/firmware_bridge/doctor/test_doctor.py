@@ -1,5 +1,7 @@
+import io
 import json
 import os
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from firmware_bridge.doctor import hardware, subject
 from firmware_bridge.doctor.command import main
 from firmware_bridge.doctor.electrodes import judge
 from tests.support.cyton import EmulatedCyton
+from tests.support.lsl import Amplifier
+from tests.support.private_network import in_private_network
 
 THROTTLED = "sys/devices/platform/soc/soc:firmware/get_throttled"
 TIME_S = np.arange(1250) / 250
@@ -60,7 +64,7 @@ def test_a_sound_set_up_has_no_problem(tmp_path, capsys):
     lines = capsys.readouterr().out.splitlines()
     passed = [line.split()[1] for line in lines if line.startswith("ok")]
     assert {"runtimes", "config", "brainflow", "models", "ports"} <= set(passed)
-    assert passed.count("electrodes") == 8
+    assert passed.count("electrodes") == 1 + 8
 
 
 def test_a_runtime_that_kills_its_process_is_reported(doctor, sabotage):
@@ -120,6 +124,18 @@ def test_the_kernels_readings_are_judged(doctor, tmp_path, check, files, said):
     assert doctor(check).startswith(said)
 
 
+def test_spi_and_bluetooth_are_checked_for_the_boards_that_use_them(doctor, tmp_path):
+    assert "dtparam=spi=on" in doctor("ports", "--board", "pieeg")
+    (tmp_path / "spidev0.0").touch()
+    assert doctor("ports", "--board", "pieeg", "--port", tmp_path / "spidev0.0").startswith("ok")
+    assert "no Bluetooth adapter" in doctor("ports", "--board", "muse-2")
+    (switch := tmp_path / "class/bluetooth/hci0/rfkill0").mkdir(parents=True)
+    (switch / "soft").write_text("1\n")
+    assert "rfkill unblock" in doctor("ports", "--board", "muse-2")
+    (switch / "soft").write_text("0\n")
+    assert doctor("ports", "--board", "muse-2").startswith("ok")
+
+
 def test_mock_pins_do_not_pass_for_real_ones(doctor, monkeypatch):
     monkeypatch.setenv("GPIOZERO_PIN_FACTORY", "mock")
     assert doctor("gpio", "--led", 17).startswith("warn GPIO 17: only mock pins")
@@ -144,6 +160,7 @@ def test_each_bad_electrode_is_named_through_a_cyton(doctor, tmp_path):
     with EmulatedCyton(tmp_path / "cyton", signal, speed=10) as board:
         found = doctor("electrodes", "--board", "cyton", "--port", board.port, "--driver", "builtin").splitlines()
     assert [line.split(":")[0] for line in found] == [
+        "ok no samples were lost",
         "ok Fp1",
         "fail Fp2 is flat",
         "fail C3 is railed",
@@ -161,12 +178,33 @@ def test_a_board_that_is_switched_off_is_reported(doctor, tmp_path):
         assert "no Cyton answers" in doctor("electrodes", "--board", "cyton", "--port", board.port, "--driver=builtin")
 
 
-def test_lost_samples_are_counted_and_do_not_blame_the_electrodes():
+@pytest.mark.parametrize(
+    ("lost", "status", "said"),
+    [
+        (slice(50, None, 125), "ok", "0.8% of the samples were lost, for 4 ms at most"),
+        (slice(5, None, 10), "warn", "10.0% of the samples were lost, for 4 ms at most"),
+        (slice(300, 350), "warn", "4.0% of the samples were lost, for 200 ms at most"),
+        (slice(100), "ok", "no samples were lost"),
+    ],
+)
+def test_lost_samples_are_counted_and_do_not_blame_the_electrodes(lost, status, said):
     signal = resting(2)
-    signal[:, ::10] = np.nan
-    lost, *electrodes = judge(signal, 250, NAMES[:2], RAIL_UV)
-    assert lost.message.startswith("10% of the samples were lost")
+    signal[:, lost] = np.nan
+    loss, *electrodes = judge(signal, 250, NAMES[:2], RAIL_UV)
+    assert (loss.status, loss.message[: len(said)]) == (status, said)
     assert [finding.status for finding in electrodes] == ["ok", "ok"]
+
+
+@in_private_network
+def test_an_lsl_stream_is_checked_and_its_absence_does_not_fail_the_config(tmp_path):
+    def findings(checks):
+        with redirect_stdout(io.StringIO()) as out:
+            main(["--json", "--only", checks, "--duration", "2", "--lsl-in", "amp", "--lsl-markers", "events"])
+        return [(each["check"], each["status"]) for each in json.loads(out.getvalue())["findings"]]
+
+    assert findings("config,models,lsl") == [("config", "ok"), ("models", "ok"), ("lsl", "warn"), ("lsl", "fail")]
+    with Amplifier(lambda indices: resting(2)[:, indices % len(TIME_S)]):
+        assert findings("lsl,electrodes") == [("lsl", "warn"), ("lsl", "ok"), *[("electrodes", "ok")] * 3]
 
 
 def test_all_channels_railed_points_to_the_reference():
