@@ -12,13 +12,15 @@ from edge.cli import add_version_flag, printable, run_command
 from edge.errors import EdgeError
 from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.first_boot import BY_SSH, cloud_init_is_spent
+from firmware_bridge.flash.page_address import show_page
 from firmware_bridge.flash.plan import Plan, make_plan
 from firmware_bridge.flash.remote import ADDRESS, connect
 from firmware_bridge.flash.settings import choose_settings
+from firmware_bridge.flash.spi import FIRMWARE_CONFIG
 from firmware_bridge.flash.system import RELEASES
 from firmware_bridge.flash.targets import Folder, Image, Target
 
-SETTING_FLAGS = ("board", "port", "detector", "cleaner")
+SETTING_FLAGS = ("board", "port", "lsl_in", "lsl_markers", "web", "web_key", "detector", "cleaner")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,6 +40,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--config", type=Path, metavar="FILE", help="an edge-run config to place, with the models that it names")
     add("--board", metavar="NAME", help="the amplifier (on a new card: cyton); demo needs none")
     add("--port", help="its serial port on the Pi (a Cyton's dongle is found without)")
+    add("--lsl-in", metavar="NAME", help="take the EEG from this Lab Streaming Layer stream, in place of a board")
+    add("--lsl-markers", metavar="NAME", help="save the markers of this LSL stream with the signal")
+    add("--web", metavar="[HOST:]PORT", help="serve the live page, with 0.0.0.0:8080 to phones too; '' turns it off")
+    add("--new-key", dest="web_key", action="store_const", const="", help="give the page a new secret address")
     add("--detector", metavar="MODEL", help="your own detector; '' goes back to the default")
     add("--cleaner", metavar="MODEL", help="your own cleaner; '' goes back to the default")
     add("--brainflow", type=Path, metavar="WHEEL", help="your ARM build of BrainFlow, for boards other than the Cyton")
@@ -68,6 +74,10 @@ def _flash(arguments: argparse.Namespace) -> None:
         if not target.running:
             step = "Write the image to a card" if isinstance(target, Image) else "Eject the card"
             print(f"Ready. {step} and boot the Pi. The settings are in {card_paths.CONFIG} on the boot partition.")
+        elif FIRMWARE_CONFIG in plan.files:
+            print("SPI is now on. Reboot the Pi, so that it finds the board.")
+        if settings.config.web:
+            show_page(settings.config, target)
 
 
 def _open(text: str, ssh_options: Sequence[str]) -> AbstractContextManager[Target]:

@@ -14,6 +14,9 @@ OWN_FIRSTRUN = Path(__file__).parent / "device" / "firstrun.sh"
 OWN_RUN = f"{card_paths.MOUNT}/{card_paths.FIRSTRUN}"
 # With `|| true`, the user's own steps go on whatever becomes of ours.
 HOOK = f"{card_paths.INSTALL_COMMAND} || true"
+# cloud-init's runcmd comes after the first-user wizard, which waits for a keyboard. Its bootcmd comes before the system
+# is up, so that only queues the installer.
+EARLY_HOOK = f"{card_paths.INSTALL_COMMAND} --queue || true"
 HEADER = "#cloud-config"
 BY_SSH = "boot the Pi once and use edge-flash user@host"
 
@@ -26,7 +29,7 @@ def first_boot_files(target: Target) -> dict[str, bytes]:
     run = re.search(r"(?:^|\s)systemd\.run=(\S+)", cmdline)
     files = {}
     if {"user-data", "meta-data"} & target.names:
-        files["user-data"] = with_runcmd(_text(target, "user-data") if "user-data" in target.names else "")
+        files["user-data"] = with_bootcmd(_text(target, "user-data") if "user-data" in target.names else "")
     if run and run[1] != OWN_RUN:
         script = re.sub(r"^/boot/(firmware/)?", "", run[1])
         if script in target.names:
@@ -62,20 +65,20 @@ def with_install_step(script: str) -> str:
     return f"{head.removesuffix(chr(10))}\n{HOOK}\n{tail}"
 
 
-def with_runcmd(text: str) -> str:
-    """cloud-init's user-data with the installer first among its commands. Every other line stays as it is."""
+def with_bootcmd(text: str) -> str:
+    """cloud-init's user-data with the installer first among its boot commands. Every other line stays as it is."""
     text = text.removeprefix("\ufeff") if text.strip() else f"{HEADER}\n"
     try:
         settings, tree = yaml.safe_load(text) or {}, yaml.compose(text, yaml.SafeLoader)
     except (yaml.YAMLError, ValueError) as error:
         line = f" at line {mark.line + 1}" if (mark := getattr(error, "problem_mark", None)) else ""
         raise EdgeError(f"the card's user-data is not valid YAML{line}: mend it, or write the card again") from error
-    commands = (settings.get("runcmd") or []) if isinstance(settings, dict) else None
+    commands = (settings.get("bootcmd") or []) if isinstance(settings, dict) else None
     if not re.match(rf"\s*{HEADER}\s", f"{text}\n") or not isinstance(commands, list):
-        raise EdgeError(f"the card's user-data is not a {HEADER} file with a list for runcmd: {BY_SSH}")
-    if HOOK in commands:
+        raise EdgeError(f"the card's user-data is not a {HEADER} file with a list for bootcmd: {BY_SSH}")
+    if EARLY_HOOK in commands:
         return text
-    wanted = settings | {"runcmd": [HOOK, *commands]}
+    wanted = settings | {"bootcmd": [EARLY_HOOK, *commands]}
     merged = _inserted(text, tree)
     try:
         if yaml.safe_load(merged) == wanted:
@@ -87,11 +90,11 @@ def with_runcmd(text: str) -> str:
 
 
 def _inserted(text: str, tree: yaml.Node | None) -> str:
-    item, newline = json.dumps(HOOK), "\r\n" if "\r\n" in text else "\n"
+    item, newline = json.dumps(EARLY_HOOK), "\r\n" if "\r\n" in text else "\n"
     pairs = tree.value if isinstance(tree, yaml.MappingNode) else []
-    node = next((value for key, value in reversed(pairs) if key.value == "runcmd"), None)
+    node = next((value for key, value in reversed(pairs) if key.value == "bootcmd"), None)
     if node is None:
-        return text + newline * (not text.endswith("\n")) + f"runcmd:{newline}  - {item}{newline}"
+        return text + newline * (not text.endswith("\n")) + f"bootcmd:{newline}  - {item}{newline}"
     at = node.start_mark.index
     if not isinstance(node, yaml.SequenceNode):
         return f"{text[:at]} [{item}]{text[node.end_mark.index :]}"

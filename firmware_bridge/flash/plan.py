@@ -8,10 +8,11 @@ from pathlib import Path
 from edge.errors import EdgeError
 from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO
 from firmware_bridge.flash import card_paths
-from firmware_bridge.flash.brainflow_wheel import BUILD_GUIDE, check_brainflow
+from firmware_bridge.flash.brainflow_wheel import build_advice, check_brainflow
 from firmware_bridge.flash.first_boot import first_boot_files
 from firmware_bridge.flash.runtime import runtime_files
 from firmware_bridge.flash.settings import Settings
+from firmware_bridge.flash.spi import spi_files
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.targets import Target
 from firmware_bridge.run.config import Config
@@ -27,13 +28,13 @@ class Plan:
 
 
 def make_plan(target: Target, system: System, settings: Settings, cache: Path, brainflow: Path | None) -> Plan:
-    hooks = first_boot_files(target)
+    hooks = spi_files(target, settings.config) | first_boot_files(target)
     with tempfile.TemporaryDirectory() as scratch:
         brainflow = brainflow or _earlier_brainflow(target, Path(scratch))
         if brainflow:
-            check_brainflow(brainflow, system)
+            check_brainflow(brainflow, system, settings.config.board)
         else:
-            _require_no_brainflow(settings.config)
+            _require_no_brainflow(settings.config, system)
         runtime = runtime_files(system, settings.extras, cache, brainflow)
     # The config follows the runtime that understands it, and the boot files change only once all else is there.
     files = {**settings.models, **runtime, **_way_back(target, settings), card_paths.CONFIG: settings.content, **hooks}
@@ -53,11 +54,11 @@ def _earlier_brainflow(target: Target, folder: Path) -> Path | None:
     return None
 
 
-def _require_no_brainflow(config: Config) -> None:
+def _require_no_brainflow(config: Config, system: System) -> None:
     if config.board not in ("", DEMO) and (config.board not in BUILTIN_BOARDS or config.driver == "brainflow"):
         raise EdgeError(
             f"reading the {config.board} with BrainFlow needs an ARM build of it, which PyPI does not have: "
-            f"make one as {BUILD_GUIDE} describes, and add --brainflow WHEEL"
+            f"{build_advice(config.board, system)}, and add --brainflow WHEEL"
         )
 
 

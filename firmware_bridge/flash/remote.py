@@ -36,6 +36,7 @@ class Remote(Target):
         except (IndexError, ValueError) as error:
             raise EdgeError(f"{address} did not run python3: check that `ssh {address}` gives a shell") from error
         self.names = set(self._survey["digests"])
+        self.hostname: str = self._survey["hostname"]
 
     def system(self, release: str | None) -> System:
         system = running_system(self.name, self._survey["python"], self._survey["multiarch"])

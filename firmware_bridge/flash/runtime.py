@@ -25,8 +25,8 @@ PROJECT = "eeg-edge"
 PACKAGES = ("edge", "firmware_bridge")
 DEVICE = Path(__file__).parent / "device"
 DEVICE_FILES = ("eeg-edge-install.service", "eeg-edge.service", "99-eeg-edge.rules", "install.py")
-# PyPI's BrainFlow has no ARM libraries, and only edge-flash reads YAML.
-LEFT_OUT = ("brainflow", "pyyaml")
+# PyPI's BrainFlow has no ARM libraries, and only edge-flash reads YAML and draws QR codes.
+LEFT_OUT = ("brainflow", "pyyaml", "segno")
 
 
 def runtime_files(system: System, extras: Collection[str], cache: Path, brainflow: Path | None) -> dict[str, bytes]:

@@ -12,9 +12,12 @@ from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
 
 from edge.errors import EdgeError
+from firmware_bridge.boards.board_flags import SOURCES, with_one_source
+from firmware_bridge.boards.brainflow_builds import NOT_ON_LINUX, SPI_BOARD, SPI_BOARD_PINS
 from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.targets import Target
+from firmware_bridge.outputs.web.address import new_key, split_address
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.config_file import parse_config, read_config, render_config
 
@@ -22,6 +25,7 @@ ROLES = ("detector", "cleaner")
 DESKTOP_PORT = re.compile(r"COM\d+|/dev/(cu|tty)\..*", re.IGNORECASE)
 # The service's unit closes these to it, or empties them when it stops; the rest are another computer's.
 OUT_OF_REACH = re.compile(r"/(home|root|boot|etc|usr|tmp|var/tmp|Users|Volumes)(/|$)|[A-Za-z]:")
+LOWEST_PORT = 1024  # that the service's user may listen on
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Settings:
     def extras(self) -> set[str]:
         """The project's extras that these settings need."""
         tflite = any(getattr(self.config, role).lower().endswith(".tflite") for role in ROLES)
-        return {extra for extra, needed in (("tflite", tflite), ("lsl", self.config.lsl)) if needed}
+        return {extra for extra, needed in (("tflite", tflite), ("lsl", _uses_lsl(self.config))) if needed}
 
 
 def choose_settings(target: Target, system: System, source: Path | None, flags: Mapping[str, str]) -> Settings:
@@ -44,8 +48,7 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         content, resolved = source.read_bytes(), read_config(source)
         changes = {role: path for role in ROLES if (path := getattr(resolved, role))} | changes
     else:
-        on_card = [name for name in (card_paths.CONFIG, f"{card_paths.CONFIG}.txt") if name in target.names]
-        content = target.read(on_card[0]) if on_card else render_config().encode()
+        content = render_config().encode() if (on_card := _on_card(target)) is None else on_card
     try:
         written = parse_config(content)
     except EdgeError as error:
@@ -59,21 +62,51 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         suffix = ".tflite" if model[4:8] == b"TFL3" else ".onnx"
         changes[role] = f"{card_paths.MODELS}/{stem}-{sha256(model).hexdigest()[:8]}{suffix}"
         models[changes[role]] = model
-    config = written.updated(changes | ({"file": ""} if changes.get("board") else {}))
-    if not config.board and not config.file:
-        raise EdgeError("the config names no board: add --board cyton, or the name of yours")
+    config = written.updated(with_one_source(changes))
+    if config.web and not config.web_key:
+        config = config.updated({"web_key": ("web_key" not in flags and _key_on_card(target)) or new_key()})
+    _check_settings(config, system)
+    for role in ROLES:
+        _check_place(role, getattr(config, role), target, system, models)
+    _try_models(config, {role: path for role, path in local.items() if _runs_here(changes[role])})
+    return Settings(config, content if config == written else _edited(content, written, config), models)
+
+
+def _on_card(target: Target) -> bytes | None:
+    names = (name for name in (card_paths.CONFIG, f"{card_paths.CONFIG}.txt") if name in target.names)
+    return next(map(target.read, names), None)
+
+
+def _key_on_card(target: Target) -> str:
+    """A new config keeps the page's address, which phones have saved."""
+    try:
+        return parse_config(_on_card(target) or b"").web_key
+    except EdgeError:
+        return ""
+
+
+def _uses_lsl(config: Config) -> bool:
+    return bool(config.lsl or config.lsl_in or config.lsl_markers)
+
+
+def _check_settings(config: Config, system: System) -> None:
+    """Refuse what would work on this computer, and not in the Pi's service."""
+    if not any(getattr(config, key) for key in SOURCES):
+        raise EdgeError("the config names no board: add --board cyton, or the name of yours, or --lsl-in NAME")
     if DESKTOP_PORT.fullmatch(config.serial):
         raise EdgeError(f'a Pi has no port {config.serial}: for an Arduino, set serial = "/dev/ttyACM0"')
     if OUT_OF_REACH.match(config.save.replace("\\", "/")):
         raise EdgeError(f'the Pi\'s service cannot keep recordings in {config.save}: set save = "recordings/"')
     if DESKTOP_PORT.fullmatch(config.port):
         raise EdgeError(f"a Pi has no port {config.port}: use --port /dev/ttyUSB0, or --port '' to have it found")
-    if config.lsl and system.architecture == "armhf":
-        raise EdgeError("no wheel has liblsl for 32-bit ARM: set lsl = false, or use the 64-bit system")
-    for role in ROLES:
-        _check_place(role, getattr(config, role), target, system, models)
-    _try_models(config, {role: path for role, path in local.items() if _runs_here(changes[role])})
-    return Settings(config, content if config == written else _edited(content, written, config), models)
+    if _uses_lsl(config) and system.architecture == "armhf":
+        raise EdgeError("no wheel has liblsl for 32-bit ARM: do without LSL, or use the 64-bit system")
+    if NOT_ON_LINUX.fullmatch(config.board):
+        raise EdgeError(f"BrainFlow does not read the {config.board} on Linux: send it to --lsl-in from another system")
+    if config.board == SPI_BOARD and (taken := {config.led, config.buzzer, *config.rgb_led} & {*SPI_BOARD_PINS}):
+        raise EdgeError(f"the {config.board} uses GPIO {taken.pop()} itself: choose another pin for the alert")
+    if config.web and (port := split_address(config.web)[1]) < LOWEST_PORT:
+        raise EdgeError(f"the Pi's service cannot serve the page on port {port}: give {LOWEST_PORT} or more")
 
 
 def _check_place(role: str, path: str, target: Target, system: System, placed: Mapping[str, bytes]) -> None:

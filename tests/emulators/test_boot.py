@@ -5,6 +5,7 @@ The container has this machine's processor, which is made to count as a Pi's. On
 
 import os
 import platform
+import re
 import shutil
 import signal
 import subprocess
@@ -25,6 +26,15 @@ pytestmark = pytest.mark.skipif(os.environ.get("EMULATE") != "all", reason="slow
 
 REBOOT = 133  # systemd-nspawn's exit code for it
 CLOUD_CONFIG = "datasource_list: [NoCloud, None]\ndatasource: {NoCloud: {seedfrom: 'file:///boot/firmware/'}}\n"
+# Like Raspberry Pi OS's first-user wizard with no keyboard, this never ends, and so holds up multi-user.target.
+WIZARD = "[Unit]\nAfter=cloud-config.service\n[Service]\nType=oneshot\nExecStart=/usr/bin/sleep infinity\n"
+AMPLIFIER = """
+import pylsl, random, time
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("amp", "EEG", 2, 250, "float32", ""))
+while True:
+    outlet.push_chunk([[random.gauss(0, 20), random.gauss(0, 20)] for _ in range(25)])
+    time.sleep(0.1)
+"""
 
 
 class Container:
@@ -63,14 +73,15 @@ class Container:
 
 
 @pytest.fixture
-def container(tmp_path, downloads, monkeypatch):
+def container(request, tmp_path, downloads, monkeypatch):
+    release = getattr(request, "param", "bookworm")
     require_root()
     require("mmdebstrap", "systemd-nspawn")
-    archive = downloads / "bookworm.tar"
+    archive = downloads / f"{release}.tar"
     if not archive.exists():
         downloads.mkdir(parents=True, exist_ok=True)
         include = "--include=systemd-sysv,udev,cloud-init"
-        make = ["mmdebstrap", "--quiet", "--variant=minbase", include, "bookworm", tmp_path / "new.tar"]
+        make = ["mmdebstrap", "--quiet", "--variant=minbase", include, release, tmp_path / "new.tar"]
         subprocess.run([*make, find_mirror("cannot make a container")], check=True)
         shutil.move(tmp_path / "new.tar", archive)
     (root := tmp_path / "root").mkdir()
@@ -81,6 +92,8 @@ def container(tmp_path, downloads, monkeypatch):
     )
     native = system.Architecture(platform.machine(), sysconfig.get_config_var("MULTIARCH"), 0, "64-bit")
     monkeypatch.setitem(system.ARCHITECTURES, "arm64", native)
+    if release == "trixie":  # its systemd no longer takes the older hierarchy of a host that has one
+        monkeypatch.setenv("SYSTEMD_NSPAWN_UNIFIED_HIERARCHY", "1")
     container = Container(root)
     container.flash = lambda *flags: main([str(container.boot), "--wheels", str(downloads / "wheels"), *flags])
     yield container
@@ -132,3 +145,34 @@ def test_cloud_init_installs_beside_the_login_and_a_bad_update_is_taken_back(con
             "The update failed, and the previous version was kept: the service did not start. out of order",
         ]
         assert container.service("SubState") == "running"
+
+
+@pytest.mark.parametrize("container", ["trixie"], indirect=True)
+def test_a_card_with_no_login_installs_behind_the_wizard_and_serves_an_lsl_stream(container, capsys):
+    units = container.path / "etc/systemd/system"
+    (units / "userconfig.service").write_text(WIZARD)
+    (units / "multi-user.target.wants/userconfig.service").symlink_to("../userconfig.service")
+    (units / "eeg-edge.service.d/pins.conf").unlink()  # so the LED fails
+    (container.path / "etc/cloud/cloud.cfg.d/99_pi.cfg").write_text(CLOUD_CONFIG + "network: {config: disabled}\n")
+    make_card(container.boot, "trixie")
+    (container.boot / "meta-data").write_text("dsmode: local\ninstance_id: rpios-image\n")
+    (container.boot / "user-data").write_text("#cloud-config\nruncmd: [touch /ran]\n")
+    (config := container.path / "mine.toml").write_text('led = 17\nsave = "recordings/"\n')
+    assert container.flash("--config", str(config), "--lsl-in", "amp", "--web", "0.0.0.0:8080") == 0
+    page = re.search(r"http://raspberrypi.local(\S+)", capsys.readouterr().out)[1]
+    fetch = f"import urllib.request as web; print(web.urlopen('http://127.0.0.1{page}').status)"
+    status = container.boot / "eeg-edge/status.txt"
+    for boot in (1, 2):
+        with container.booted():
+            container.wait_until(status.exists)
+            assert "are in order" in status.read_text()
+            container.wait_until(lambda: "no LSL stream 'amp'" in container.service("StatusText"))
+            assert container.run("systemctl", "is-active", "userconfig") == "activating"
+            assert not (container.path / "ran").exists()
+            container.run("systemd-run", "--setenv=PYTHONPATH=/opt/eeg-edge/current/lib", "python3", "-c", AMPLIFIER)
+            container.wait_until(lambda: container.run("python3", "-c", fetch) == "200")
+            container.wait_until(
+                lambda boot=boot: len(list(container.path.glob("var/lib/eeg-edge/recordings/*.bdf"))) == boot
+            )
+            assert container.service("NRestarts") == "0"
+            assert "The service runs, but cannot use GPIO 17" in status.read_text()

@@ -76,8 +76,9 @@ class ScratchRoot:
         if run := re.search(r"systemd\.run=(\S+)", cmdline):
             (self.path / run[1][1:]).chmod(0o755)  # as every file on a FAT partition is
             return self.run(run[1])
-        commands = yaml.safe_load((self.boot / "user-data").read_text())["runcmd"]
-        return self.run("sh", "-c", "\n".join(command for command in commands if isinstance(command, str)))
+        commands = yaml.safe_load((self.boot / "user-data").read_text())["bootcmd"]
+        self.run("sh", "-c", "\n".join(commands))
+        return self.later_boot()  # the unit that they have queued
 
     def exec_start(self, unit):
         return shlex.split(re.search(r"(?m)^ExecStart=(.*)", (self.path / "etc/systemd/system" / unit).read_text())[1])

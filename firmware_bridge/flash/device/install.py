@@ -10,11 +10,13 @@ import fcntl
 import hashlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import sysconfig
+import time
 import zipfile
 from contextlib import suppress
 from functools import cache
@@ -31,9 +33,10 @@ HOME = Path("/opt/eeg-edge")
 CURRENT, RELEASES = HOME / "current", HOME / "releases"
 SERVICE, UPDATER, RULES = "eeg-edge.service", "eeg-edge-install.service", "99-eeg-edge.rules"
 UNITS = Path("/etc/systemd/system")
-GROUPS = ("dialout", "gpio", "plugdev", "bluetooth")
+GROUPS = ("dialout", "gpio", "plugdev", "bluetooth", "spi")
 SPARE_BYTES = 50_000_000
 STEP_TIMEOUT_S = 600
+FIRST_FAULTS_S = 2
 LAUNCHER = """#!/bin/sh
 export PYTHONPATH={lib} LD_LIBRARY_PATH={lib}/native PYTHONNOUSERSITE=1 ORT_DISABLE_TELEMETRY=1 OPENBLAS_NUM_THREADS=1
 exec /usr/bin/python3 -P -c 'import sys, {module}; sys.argv[0] = "{command}"; sys.exit({module}.{function}())' "$@"
@@ -50,6 +53,9 @@ def main() -> int:
         return 1
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a dropped ssh connection must not leave half an update
     os.umask(0o022)
+    if sys.argv[1:] == ["--queue"]:
+        queue()
+        return 0
     RELEASES.mkdir(parents=True, exist_ok=True)
     with (HOME / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -62,10 +68,19 @@ def main() -> int:
         if not problems and (problem := service_problem()):
             problems.append(problem)
         installed = f"eeg-edge {CURRENT.resolve().name} is installed." if CURRENT.exists() else "Nothing is installed."
-        status = "\n".join([installed, *(problems or ["Its config and models are in order."])])
+        status = "\n".join([installed, *(problems or ["Its config and models are in order.", *pin_faults()])])
         say(status)
         put(CARD / "status.txt", f"{status}\n".encode())
     return FAILED if problems else 0
+
+
+def queue() -> None:
+    """Have systemd run the installer once the system is up. cloud-init calls this early in every boot."""
+    if not (UNITS / UPDATER).exists():  # after that, it is the user's to disable
+        put(UNITS / UPDATER, (PAYLOAD / UPDATER).read_bytes())
+        run("systemctl", "enable", "--no-reload", UPDATER)
+        if systemd_is_running():
+            run("systemctl", "start", "--no-block", UPDATER)
 
 
 def update() -> list[str]:
@@ -199,10 +214,23 @@ def start(verb: str) -> None:
     try:
         run("systemctl", verb, SERVICE)
     except InstallError as error:
-        said = ""
-        with suppress(InstallError):
-            said = run("journalctl", "--boot", "--quiet", "--output=cat", "--lines=1", "--identifier=edge-run")
-        raise InstallError(f"the service did not start. {said or error}") from error
+        raise InstallError(f"the service did not start. {service_log(lines=1) or error}") from error
+
+
+def service_log(lines: int) -> str:
+    try:
+        return run("journalctl", "--boot", "--quiet", "--output=cat", f"--lines={lines}", "--identifier=edge-run")
+    except InstallError:
+        return ""
+
+
+def pin_faults() -> list[str]:
+    """The service runs on without its LED, which is then the one fault that it cannot show."""
+    if not systemd_is_running():
+        return []
+    time.sleep(FIRST_FAULTS_S)
+    faults = re.findall(r"cannot use GPIO.*", service_log(lines=10))
+    return [f"The service runs, but {fault}" for fault in dict.fromkeys(faults)]
 
 
 @cache

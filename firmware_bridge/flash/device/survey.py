@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import socket
 import sys
 import sysconfig
 from pathlib import Path
@@ -15,6 +16,7 @@ if __name__ == "__main__":
     survey = {
         "python": f"{sys.version_info[0]}.{sys.version_info[1]}",
         "multiarch": sysconfig.get_config_var("MULTIARCH"),
+        "hostname": socket.gethostname(),
         "free_bytes": [shutil.disk_usage(path).free for path in (BOOT, Path("/var/tmp")) if path.is_dir()],
         "digests": {name: hashlib.sha256(content).hexdigest() for name, content in files.items()},
     }

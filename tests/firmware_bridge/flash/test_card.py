@@ -3,9 +3,12 @@ import os
 import shutil
 import stat
 import struct
+import sys
 import zipfile
 from collections import namedtuple
 from hashlib import sha256
+from importlib.util import find_spec
+from pathlib import Path
 
 import pytest
 
@@ -15,9 +18,16 @@ from firmware_bridge.run.config_file import APPLIANCE, read_config
 from tests.support.cards import contents, make_card
 
 
-def brainflow_wheel(folder, machine=183, glibc=34):
-    library = b"\x7fELF" + bytes(14) + struct.pack("<H", machine) + b"\0GLIBC_2.17\0GLIBC_2.%d\0" % glibc
-    return pack_wheel(folder, "brainflow", "0.0.1", "py3-none-any", {"brainflow/lib/libBoardController.so": library})
+def elf(machine=183, glibc=34):
+    return b"\x7fELF" + bytes(14) + struct.pack("<H", machine) + b"\0GLIBC_2.17\0GLIBC_2.%d\0" % glibc
+
+
+def brainflow_wheel(folder, libraries=(), **build):
+    files = {
+        f"brainflow/lib/{name}": content
+        for name, content in {"libBoardController.so": elf(**build), **dict(libraries)}.items()
+    }
+    return pack_wheel(folder, "brainflow", "0.0.1", "py3-none-any", files)
 
 
 def test_a_card_gets_the_runtime_with_its_models_and_a_config(card, flash, offline):
@@ -32,7 +42,7 @@ def test_a_card_gets_the_runtime_with_its_models_and_a_config(card, flash, offli
         assert not [name for name in wheel.namelist() if name.startswith("training") or name.endswith(".pyc")]
     assert read_config(card / "eeg-edge.toml") == APPLIANCE
     assert {"onnxruntime", "gpiozero", "lgpio", "pyserial"} <= set(offline)
-    assert not {"brainflow", "eeg-edge", "torch"} & set(offline)
+    assert not {"brainflow", "eeg-edge", "segno", "torch"} & set(offline)
 
 
 @pytest.mark.parametrize(
@@ -130,6 +140,8 @@ def test_a_utf16_config_keeps_its_settings_when_a_flag_changes_one(card, flash):
     [
         ("bord = 'cyton'", "did you mean board"),
         ("led = 17", "no board"),
+        ("board='pieeg'\nled=26", "uses GPIO 26"),
+        ("board='cyton'\nweb='0.0.0.0:80'", "port 80"),
         ("board='cyton'\nport='COM3'", "no port COM3"),
         ("board='cyton'\nserial='COM4'", "no port COM4"),
         *((f"board='cyton'\nsave='{place}'", "cannot keep") for place in ("/home/ada/eeg/", "/tmp", "C:\\eeg")),
@@ -182,6 +194,62 @@ def test_another_board_needs_an_arm_build_of_brainflow_which_then_stays(card, fl
 )
 def test_brainflow_built_for_another_system_is_refused(card, flash, tmp_path, build, why):
     flash(card, "--brainflow", brainflow_wheel(tmp_path, **build), refused=why)
+
+
+@pytest.mark.parametrize(
+    ("board", "library", "remedy"),
+    [
+        ("muse-s-athena", "libsimpleble-c.so", "with --ble"),
+        ("ganglion-native", "libsimpleble-c.so", "with --ble"),
+        ("explore-8-chan", "libBrainFlowBluetooth.so", "with --bluetooth"),
+        ("unicorn", "libunicorn.so", "--lsl-in"),
+    ],
+)
+def test_a_build_must_have_the_boards_own_library_for_arm(card, flash, tmp_path, board, library, remedy):
+    for libraries in ({}, {library: elf(machine=62)}):
+        flash(card, "--board", board, "--brainflow", brainflow_wheel(tmp_path, libraries), refused=remedy)
+    flash(card, "--board", board, "--brainflow", brainflow_wheel(tmp_path, {library: elf()}))
+
+
+def test_a_build_that_stayed_on_the_card_is_checked_against_a_new_board(card, flash, tmp_path):
+    flash(card, "--board", "muse-2-bled", "--brainflow", brainflow_wheel(tmp_path))
+    flash(card, "--board", "muse-2", refused="with --ble")
+    flash(card, "--board", "brainbit", refused="on Linux")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads BrainFlow's Linux library")
+def test_the_real_build_without_spi_is_known_by_its_complaint(card, flash, tmp_path):
+    real = (Path(find_spec("brainflow").origin).with_name("lib") / "libBoardController.so").read_bytes()
+    wheel = brainflow_wheel(tmp_path, {"libBoardController.so": elf()[:20] + real[20:]})
+    flash(card, "--board", "pieeg", "--brainflow", wheel, refused="with --build-periphery")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_on"),
+    [
+        ("#dtparam=spi=on\n[cm5]\ndtoverlay=dwc2", False),
+        ("[pi4]\r\ndtparam=spi=on\r\n", False),
+        ("dtparam=spi=on\ndtparam=audio=on,spi=off\n", False),
+        ("dtparam=audio=on,spi=on\n[pi4]\n", True),
+    ],
+)
+def test_a_pieeg_gets_spi_once(card, flash, tmp_path, text, is_on):
+    (card / "config.txt").write_bytes(text.encode())
+    flash(card, "--board", "pieeg", "--brainflow", brainflow_wheel(tmp_path))
+    added = (card / "config.txt").read_bytes().removeprefix(text.encode())
+    assert added.split() == ([] if is_on else [b"[all]", b"dtparam=spi=on"])
+    assert "up to date" in flash(card)
+
+
+def test_an_lsl_stream_takes_the_boards_place_and_needs_no_brainflow(card, flash, tmp_path, offline):
+    flash(card, "--lsl-in", 'the "big" amp', "--lsl-markers", "events")
+    config = read_config(card / "eeg-edge.toml")
+    assert (config.board, config.lsl_in, config.lsl_markers) == ("", 'the "big" amp', "events")
+    assert {"pylsl", "mne-lsl"} <= set(offline)
+    flash(card, "--board", "cyton", "--lsl-markers", "")
+    assert read_config(card / "eeg-edge.toml") == APPLIANCE
+    assert "pylsl" not in offline
+    flash(make_card(tmp_path / "32", bits=32), "--lsl-in", "amp", refused="liblsl")
 
 
 def test_what_is_not_a_brainflow_wheel_is_refused(card, flash, tmp_path):

@@ -1,7 +1,7 @@
 import pytest
 import yaml
 
-from firmware_bridge.flash.first_boot import HOOK, with_install_step, with_runcmd
+from firmware_bridge.flash.first_boot import EARLY_HOOK, HOOK, with_bootcmd, with_install_step
 from tests.support.cards import FIRSTRUN, USER_DATA, contents, make_card
 
 
@@ -15,9 +15,9 @@ def test_imagers_script_gains_one_line_after_the_login_and_wifi(card, flash):
     assert changed_by(flash, card) == {"firstrun.sh": FIRSTRUN.replace("rm -f", f"{HOOK}\nrm -f")}
 
 
-def test_imagers_user_data_gains_one_line(tmp_path, flash):
+def test_imagers_user_data_gains_one_boot_command(tmp_path, flash):
     changed = changed_by(flash, make_card(tmp_path / "card", "trixie", imager="cloud-init"))
-    assert changed == {"user-data": USER_DATA.replace("runcmd:\n", f'runcmd:\n  - "{HOOK}"\n')}
+    assert changed == {"user-data": f'{USER_DATA}bootcmd:\n  - "{EARLY_HOOK}"\n'}
 
 
 def test_a_plain_card_keeps_its_command_line_on_one_line(tmp_path, flash):
@@ -37,27 +37,27 @@ def test_a_script_without_a_clean_up_installs_first():
     "body",
     [
         "",
-        "# only comments\n#runcmd:\n#- ls",
+        "# only comments\n#bootcmd:\n#- ls",
         "hostname: a # kept",
-        "runcmd:\n- ls\n- [a, b]\nhostname: a # kept\n",
-        "runcmd:\r\n    - ls # kept\r\n",
-        "runcmd: [ls] # kept\n",
-        "runcmd: [] # kept\n",
-        "runcmd:\nhostname: a # kept\n",
-        "hostname: Süd 😀\n'runcmd':\n  # kept\n  - |\n    ls\n",
-        "write_files:\n- content: |\n    runcmd:\n    - x\n# kept\n",
+        "bootcmd:\n- ls\n- [a, b]\nhostname: a # kept\n",
+        "bootcmd:\r\n    - ls # kept\r\n",
+        "bootcmd: [ls] # kept\n",
+        "bootcmd: [] # kept\n",
+        "bootcmd:\nhostname: a # kept\n",
+        "hostname: Süd 😀\n'bootcmd':\n  # kept\n  - |\n    ls\n",
+        "write_files:\n- content: |\n    bootcmd:\n    - x\n# kept\n",
         "{hostname: a}",
         "  hostname: a\n...\n",
-        "bootcmd: &both [ls]\nruncmd: *both\n",
+        "runcmd: &both [ls]\nbootcmd: *both\n",
     ],
 )
 def test_any_layout_of_user_data_keeps_its_meaning(body):
     before = yaml.safe_load(body) or {}
-    merged = with_runcmd(f"#cloud-config\n{body}")
-    assert yaml.safe_load(merged) == before | {"runcmd": [HOOK, *(before.get("runcmd") or [])]}
+    merged = with_bootcmd(f"#cloud-config\n{body}")
+    assert yaml.safe_load(merged) == before | {"bootcmd": [EARLY_HOOK, *(before.get("bootcmd") or [])]}
     assert merged.startswith("#cloud-config\n")
     assert ("# kept" in merged) == ("# kept" in body)
-    assert with_runcmd(merged) == merged
+    assert with_bootcmd(merged) == merged
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,7 @@ def test_any_layout_of_user_data_keeps_its_meaning(body):
         ("user-data", b"#cloud-config\nusers: [a\nb: c: d", "not valid YAML at line"),
         ("user-data", b"#cloud-config\nhostname: S\xfcd", "not valid YAML"),
         ("user-data", b"#!/bin/sh\necho hello", "user@host"),
-        ("user-data", b"#cloud-config\nruncmd: ls", "user@host"),
+        ("user-data", b"#cloud-config\nbootcmd: ls", "user@host"),
         ("firstrun.sh", b"#!/usr/bin/python3\n", "not a shell script"),
         ("cmdline.txt", b"rootwait systemd.run=/opt/other.sh", "not on the card"),
     ],

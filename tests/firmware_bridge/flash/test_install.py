@@ -3,6 +3,7 @@
 import pytest
 
 from edge.models.loading import DEFAULTS
+from firmware_bridge.flash.first_boot import EARLY_HOOK
 from firmware_bridge.run.config_file import read_config
 from tests.support.cards import make_card
 
@@ -25,7 +26,7 @@ def test_the_first_boot_sets_up_the_service_and_runs_once(root, flash):
     assert (root.boot / "cmdline.txt").read_text() == cmdline
     assert (root.path / "etc/systemd/system/multi-user.target.wants/eeg-edge.service").is_symlink()
     assert 'ATTR{latency_timer}="1"' in (root.path / "etc/udev/rules.d/99-eeg-edge.rules").read_text()
-    assert {"dialout", "gpio"} <= set(root.run("id", "-Gn", "eeg-edge").stdout.split())
+    assert {"dialout", "gpio", "spi"} <= set(root.run("id", "-Gn", "eeg-edge").stdout.split())
     assert 0 < int(root.run("id", "-u", "eeg-edge").stdout) < 1000
     assert root.run("edge-run", "--help").stdout.startswith("usage: edge-run")
     assert "up to date" in flash(root.boot)
@@ -46,6 +47,12 @@ def test_imagers_steps_run_even_if_the_installation_fails_and_the_next_boot_trie
     root.later_boot()
     assert f"{root.release} is installed" in root.status
     assert "did you mean board" in root.status
+
+
+def test_cloud_inits_step_at_later_boots_leaves_a_disabled_updater_off(installed):
+    assert installed.run("systemctl", "disable", "eeg-edge-install").returncode == 0
+    installed.run("sh", "-c", EARLY_HOOK)
+    assert installed.run("systemctl", "is-enabled", "eeg-edge-install").stdout == "disabled\n"
 
 
 def test_a_card_flashed_for_another_release_says_so(root, flash):
@@ -93,3 +100,7 @@ def test_the_card_says_why_the_service_does_not_start(installed):
     installed.write("local/bin/journalctl", "#!/bin/sh\necho cannot use GPIO 17\n", 0o755)
     installed.later_boot()
     assert "Problem: the service did not start. cannot use GPIO 17" in installed.status
+
+    installed.write("local/bin/systemctl", "#!/bin/sh\n", 0o755)
+    assert installed.later_boot().returncode == 0
+    assert "The service runs, but cannot use GPIO 17" in installed.status

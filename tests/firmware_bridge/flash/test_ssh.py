@@ -66,7 +66,7 @@ def test_a_running_pi_is_installed_and_survives_a_bad_update(root, login, flash,
     assert "eeg-edge.toml" in flash("ada@127.0.0.1", *login, "--dry-run")
     assert contents(root.boot) == blank
 
-    flash("ada@127.0.0.1", *login, "--board", "demo")
+    assert "http://127.0.0.1:8080/" in flash("ada@127.0.0.1", *login, "--board", "demo", "--web", "0.0.0.0:8080")
     assert "are in order" in root.status
     assert blank.items() <= contents(root.boot).items()
     release = root.release
