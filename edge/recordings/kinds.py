@@ -10,6 +10,7 @@ from edge.recordings.channels import find_eeg
 from edge.recordings.draft import Draft
 from edge.recordings.recording import RecordingError
 from edge.recordings.source import Channel
+from edge.recordings.triggers import TRIGGER_UNIT
 from edge.recordings.units import microvolts_per
 
 _TRIGGER = re.compile(r"status|trig|stim|marker|event|(?<![a-z])(sti|trg)(?![a-z])", re.IGNORECASE)
@@ -46,7 +47,7 @@ def trigger_bits(values: np.ndarray, status: Channel) -> np.ndarray:
 
 
 def _by_name(channel: Channel) -> str | None:
-    if _TRIGGER.search(channel.name):
+    if channel.unit == TRIGGER_UNIT or _TRIGGER.search(channel.name):
         return "stim"
     named = (kind for kind, words in _ELECTRODE_KINDS.items() if re.search(words, channel.name, re.IGNORECASE))
     return next(named, None) if microvolts_per(channel.unit) else None  # MNE holds these types in volts

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import edfio
 import mne
 import numpy as np
+import pybv
 import pytest
 
 import edge
@@ -157,3 +158,19 @@ def test_writing_fif_takes_no_memory_for_length(tmp_path, monkeypatch):
     for seconds in (2, 10, 100):
         edge.write_recording(tmp_path / "a.fif", edge.Recording(noise(4000 * seconds, 1), 4000, ["Cz"]))
     assert peaks[2] - peaks[1] < 4000 * 90
+
+
+def test_where_mne_calls_everything_eeg_the_names_give_the_types(tmp_path, signal):
+    names = ["C3", "C4", "O1", "Chin", "Airflow"]
+    pybv.write_brainvision(data=signal[:5] / 1e6, sfreq=250, ch_names=names, fname_base="in", folder_out=tmp_path)
+    assert clean(tmp_path / "in.vhdr", tmp_path / "out.fif", "--channels", "C3,C4") == 0
+    before, after = read(tmp_path / "in.vhdr"), read(tmp_path / "out.fif")
+    assert after.get_channel_types() == ["eeg", "eeg", "eeg", "emg", "misc"]
+    np.testing.assert_allclose(after.get_data()[2:], before.get_data()[2:], rtol=1e-6)
+
+
+def test_an_unnamed_trigger_column_becomes_a_stim_channel(tmp_path):
+    codes = 5 * np.isin(np.arange(2000), (500, 1500))
+    np.savetxt(tmp_path / "in.csv", np.vstack((noise(2000, 3), codes)).T, "%.3f", ",")
+    assert clean(tmp_path / "in.csv", tmp_path / "out.fif", "--rate", 250) == 0
+    assert triggers(read(tmp_path / "out.fif")) == [[500, 0, 5], [1500, 0, 5]]
