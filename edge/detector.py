@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edge.dsp.faults import find_faults, warn_if_volts
-from edge.dsp.fused import FilterAndResample
 from edge.dsp.montage import montage_matrix
 from edge.dsp.scaling import scale_windows
 from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
-from edge.errors import ModelError, SignalError
+from edge.errors import SignalError
+from edge.models.front import Front, Seen, check_finite
 from edge.models.loading import ModelSource, resolve_model
 from edge.models.spec import CLEAN, NO_SIGNAL
 
@@ -42,7 +42,8 @@ class Detector:
     """Judges a stream of (channels, samples) microvolts, one window every `hop_s` seconds.
 
     `sensitivity` is "low", "normal" or "high". `rail_uv` is the amplifier's range, where it is known: a channel
-    that reaches 90 % of it counts as railed. Push NaN for samples that were lost.
+    that reaches 90 % of it counts as railed. Push NaN for samples that were lost: a few are bridged, and a
+    channel that lost over a fifth of a window counts as missing.
     """
 
     def __init__(
@@ -60,15 +61,15 @@ class Detector:
         if not MIN_HOP_S <= hop_s < math.inf:
             raise SignalError(f"the hop is {hop_s} s; it must be at least {MIN_HOP_S} s")
         self._hop_s, self._rail_uv = float(hop_s), rail_uv
-        self._model = resolve_model(model, "detect")
-        spec = self._spec = self._model.spec
-        self._threshold = threshold_for(spec, "sensitivity", sensitivity)
+        self._front = Front(resolve_model(model, "detect"), self._rate, self._names)
+        spec = self._spec = self._front.model.spec
+        self._threshold = threshold_for(spec.thresholds, "sensitivity", sensitivity)
         self._montage = montage_matrix(spec.montage, self._names) if spec.montage else None
         self._inputs = spec.montage or self._names
-        self._preprocess = FilterAndResample(self._rate, spec.sampling_rate, len(self._names), spec.filters).push
         self._raw_samples = int(spec.window_s * self._rate + 1e-6)
-        self._raw, self._resampled = _History(len(self._names)), _History(len(self._names))
-        self._windows_done = self._raw_start = self._start = 0
+        # A window is judged from its resampled samples, or from the last frame that a streaming model gave in it.
+        self._raw, self._seen, self._seen_span = _History(), _History(), 1 if spec.stream else spec.window_samples
+        self._move_to(0)
         summed = 1 + max(0, int((spec.sum_s - spec.window_s) / hop_s + 1e-6))
         self._recent: deque[list[list[float]]] = deque(maxlen=summed)
 
@@ -76,43 +77,58 @@ class Detector:
         """The verdicts on the windows that this chunk completes."""
         verdicts: list[Verdict] = []
         for piece, missing in pieces(as_signal(chunk, len(self._names))):
-            self._raw.extend(piece)
-            self._resampled.extend(self._preprocess(piece, missing))
-            while self._ready():
-                verdicts += self._judge()
-            self._raw.forget_before(self._raw_start)
-            self._resampled.forget_before(self._start)
+            verdicts += self._take(piece, self._front.push(piece, missing))
         return verdicts
 
+    def _take(self, piece: np.ndarray, seen: Seen) -> list[Verdict]:
+        self._raw.extend(piece)
+        if not self._spec.stream:
+            self._seen.extend(seen.resampled)
+        elif seen.frames:
+            self._seen.extend(seen.frames.labels.swapaxes(0, 1))
+        verdicts: list[Verdict] = []
+        while self._ready():
+            verdicts += self._judge()
+        self._raw.forget_before(self._raw_start)
+        self._seen.forget_before(self._start)
+        return verdicts
+
+    def _move_to(self, window: int) -> None:
+        spec, self._windows_done = self._spec, window
+        self._raw_start = int(window * self._hop_s * self._rate + 1e-6)
+        self._start = int(window * self._hop_s * spec.sampling_rate + 1e-6)
+        if spec.stream:
+            self._start = (self._start + spec.window_samples) // spec.hop_samples - 1
+
     def _ready(self) -> bool:
-        return (
-            self._raw_start + self._raw_samples <= self._raw.end
-            and self._start + self._spec.window_samples <= self._resampled.end
-        )
+        return self._raw_start + self._raw_samples <= self._raw.end and self._start + self._seen_span <= self._seen.end
 
     def _judge(self) -> list[Verdict]:
-        spec, notes = self._spec, []
+        notes = []
         windows: list[np.ndarray] = []
         while len(windows) < BATCH_WINDOWS and self._ready():
             faults = find_faults(self._raw.window(self._raw_start, self._raw_samples), self._rail_uv)
-            window = self._resampled.window(self._start, spec.window_samples)
-            if self._montage is not None:
-                window = self._montage @ window
+            windows.append(self._seen.window(self._start, self._seen_span))
             unusable = self._inputs_from(list(faults)) if faults else []
-            if unusable:
-                window = window.copy()
-                window[unusable] = 0
-            windows.append(window)
             notes.append((round(self._windows_done * self._hop_s, 6), unusable, faults))
-            self._windows_done += 1
-            self._raw_start = int(self._windows_done * self._hop_s * self._rate + 1e-6)
-            self._start = int(self._windows_done * self._hop_s * spec.sampling_rate + 1e-6)
-        outputs = self._model.run(scale_windows(np.array(windows), spec)[0])[0]
+            self._move_to(self._windows_done + 1)
+        stacked = np.array(windows)
+        outputs = stacked[:, :, 0] if self._spec.stream else self._run(stacked, [note[1] for note in notes])
+        check_finite(self._front.model, outputs)
         verdicts = []
         for (start_s, unusable, faults), probabilities in zip(notes, outputs.tolist(), strict=True):
             named = {self._names[row]: fault for row, fault in faults.items()}
-            verdicts.append(Verdict(start_s, *self._decide(probabilities, unusable), named, spec.window_s))
+            verdicts.append(Verdict(start_s, *self._decide(probabilities, unusable), named, self._spec.window_s))
         return verdicts
+
+    def _run(self, windows: np.ndarray, unusable: list[list[int]]) -> np.ndarray:
+        """The probabilities from a model that takes whole windows."""
+        if self._montage is not None:
+            windows = self._montage @ windows
+        for window, rows in zip(windows, unusable, strict=True):
+            if rows:
+                window[rows] = 0
+        return self._front.model.run(scale_windows(windows, self._spec)[0])[0]
 
     def _inputs_from(self, channels: list[int]) -> list[int]:
         """The network's inputs that draw on these channels."""
@@ -140,8 +156,6 @@ class Detector:
         if least > limit:
             return CLEAN, score, ()
         affected = [index for index, clean in enumerate(cleans) if clean <= limit]
-        if not affected:
-            raise ModelError(f"the model {self._spec.architecture} gives NaN for this signal")
         votes = list(map(sum, zip(*[rows[index] for index in affected], strict=True)))
         label = self._spec.labels[votes.index(max(votes[1:]), 1)]
         return label, score, tuple([self._inputs[index] for index in affected])
@@ -150,8 +164,8 @@ class Detector:
 class _History:
     """The samples of a stream that a window may still need, addressed from the stream's start."""
 
-    def __init__(self, channels: int) -> None:
-        self._samples = np.empty((channels, 0))
+    def __init__(self) -> None:
+        self._samples = np.empty((0, 0))
         self._first = self.end = 0
 
     def extend(self, chunk: np.ndarray) -> None:

@@ -50,9 +50,10 @@ def load_checkpoint(path: Path) -> Network:
 def as_model(network: Network) -> Model:
     """A network in evaluation mode, in the form that the streams in `edge` take as `model=`."""
 
-    def run(windows: np.ndarray) -> list[np.ndarray]:
+    def run(*inputs: np.ndarray) -> list[np.ndarray]:
+        device = next(network.parameters()).device
         with torch.no_grad():
-            outputs = network(torch.from_numpy(windows).to(next(network.parameters()).device))
+            outputs = network(*(torch.from_numpy(np.ascontiguousarray(array)).to(device) for array in inputs))
         return [output.cpu().numpy() for output in (outputs if isinstance(outputs, tuple) else (outputs,))]
 
     return Model(network.spec, run)

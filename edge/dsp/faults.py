@@ -9,6 +9,7 @@ FLAT_UV = 0.5
 RAIL_SHARE = 0.9  # of the amplifier's range, as the OpenBCI GUI has it
 LOWEST_RAIL_UV = 900.0  # a Muse clips at 1000 uV
 CLIPPED_SHARE = 0.25  # of the window's samples
+MISSING_SHARE = 0.2  # up to this share of a window is bridged well enough to judge it
 
 
 def find_faults(raw: np.ndarray, rail_uv: float | None = None) -> dict[int, str]:
@@ -17,9 +18,14 @@ def find_faults(raw: np.ndarray, rail_uv: float | None = None) -> dict[int, str]
     limit_uv = math.inf if rail_uv is None else RAIL_SHARE * rail_uv
     faults = {}
     for row, (lowest, low, high, highest) in enumerate(ordered.take((0, many - 1, -many, -1), axis=1).tolist()):
+        lost = 0
+        if highest != highest:
+            present = ordered[row, : ordered[row].searchsorted(np.nan)].tolist()
+            if (lost := raw.shape[1] - len(present)) <= MISSING_SHARE * raw.shape[1]:
+                high, highest = present[-many], present[-1]
         # Only an amplifier at its limit gives the same extreme value again and again.
         clipped = lowest == low <= -LOWEST_RAIL_UV or highest == high >= LOWEST_RAIL_UV
-        if highest != highest:
+        if lost > MISSING_SHARE * raw.shape[1]:
             faults[row] = "missing"
         elif clipped or highest >= limit_uv or lowest <= -limit_uv:
             faults[row] = "railed"

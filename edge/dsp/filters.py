@@ -5,14 +5,13 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from edge.dsp.bridging import Bridge
 from edge.models.spec import Filters
 
 HIGHPASS_ORDER = 2
 LOWPASS_ORDER = 6
 NOTCH_WIDTH_HZ = 4.0
 BLOCK_SAMPLES = 64
-# After a longer gap the electrode's offset has moved, and the step would ring through the high-pass.
-RELEVEL_AFTER_S = 0.1
 
 
 def design(filters: Filters, sampling_rate: float) -> np.ndarray:
@@ -74,32 +73,20 @@ class Filter:
     """Filters (channels, samples) chunks as one continuous signal.
 
     Each channel starts from its first sample's level, so a DC offset causes no transient.
-    A missing sample (NaN or infinite) is bridged with the value before it.
+    A missing sample (NaN or infinite) is bridged.
     """
 
     def __init__(self, sampling_rate: float, channels: int, filters: Filters) -> None:
         self._matrix = _block_matrices(filters, float(sampling_rate))
         self.state = np.zeros((channels, 2 * len(design(filters, sampling_rate))))
-        self._relevel_samples = round(RELEVEL_AFTER_S * sampling_rate)
-        self._level = np.zeros((channels, 1))
-        self._last = np.zeros(channels)
-        self._gap_samples = np.full(channels, self._relevel_samples + 1)
-        self._in_gap = True
+        self.bridge = Bridge(sampling_rate, channels)
 
     def push(self, chunk: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
         """`missing` marks the chunk's missing samples, and is None if there are none."""
-        return self.run(self.levelled(chunk, missing)) if chunk.shape[1] else np.empty(chunk.shape)
-
-    def levelled(self, chunk: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
-        """The first half of `push`: the samples without their offset, and with gaps bridged."""
-        signal = chunk - self._level
-        if missing is not None or self._in_gap:
-            self._bridge(signal, np.zeros(chunk.shape, bool) if missing is None else missing)
-        self._last = signal[:, -1]
-        return signal
+        return self.run(self.bridge.push(chunk, missing)) if chunk.shape[1] else np.empty(chunk.shape)
 
     def run(self, signal: np.ndarray) -> np.ndarray:
-        """The second half, which is linear."""
+        """The linear half of `push`, for samples that have been bridged."""
         total = signal.shape[1]
         # Each product leaves its state just before the next block's inputs, so one array serves throughout.
         work, order = np.concatenate((self.state, signal), axis=1), self.state.shape[1]
@@ -109,15 +96,3 @@ class Filter:
             span[:] = span @ self._matrix(samples)
         self.state = work[:, total:].copy()
         return work[:, :total]
-
-    def _bridge(self, signal: np.ndarray, missing: np.ndarray) -> None:
-        for channel in np.flatnonzero(missing.any(axis=1) | (self._gap_samples > 0)):
-            row, present = signal[channel], np.flatnonzero(~missing[channel])
-            values = np.concatenate(([self._last[channel]], row[present]))
-            gaps = np.diff(np.concatenate(([-1 - self._gap_samples[channel]], present, [len(row)]))) - 1
-            steps = np.cumsum(np.where(gaps[:-1] > self._relevel_samples, np.diff(values), 0))
-            values[1:] -= steps
-            row[:] = values[np.cumsum(~missing[channel])]
-            self._level[channel] += steps[-1:].sum()
-            self._gap_samples[channel] = gaps[-1]
-        self._in_gap = bool(self._gap_samples.any())

@@ -15,6 +15,12 @@ def gate(probability: np.ndarray, threshold: float) -> np.ndarray:
     return _ramp(_logit(probability), float(_logit(np.array(threshold))))
 
 
+def ramp_ends(threshold: float) -> tuple[float, float]:
+    """The probabilities at which `gate` reaches none and all."""
+    odds = threshold / (1 - threshold)
+    return 1 / (1 + math.exp(0.5) / odds), 1 / (1 + math.exp(-0.5) / odds)
+
+
 class Gate:
     """A `gate` whose threshold falls, channel by channel, with the artifacts of the last `memory_s` seconds.
 

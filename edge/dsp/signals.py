@@ -1,13 +1,13 @@
 """Checks on the samples and settings that callers give."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edge.errors import SignalError
-from edge.models.spec import LEVELS, MAX_RATE_HZ, MIN_RATE_HZ, ModelSpec
+from edge.models.spec import LEVELS, MAX_RATE_HZ, MIN_RATE_HZ
 
 MAX_CHANNELS = 1024
 PIECE_VALUES = 32_768  # a long chunk is worked through in pieces, which bounds memory
@@ -28,10 +28,19 @@ def check_names(channel_names: Sequence[str]) -> tuple[str, ...]:
     return tuple(str(name) for name in channel_names)
 
 
-def threshold_for(spec: ModelSpec, setting: str, level: str) -> float:
+def threshold_for(thresholds: dict[str, float], setting: str, level: str) -> float:
     if level not in LEVELS:
         raise SignalError(f"the {setting} is {level!r}; choose from {', '.join(LEVELS)}")
-    return spec.thresholds[level]
+    return thresholds[level]
+
+
+def kinds_to_remove(remove: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """A list of kinds, or one text such as "eye,muscle". None stands for all."""
+    if isinstance(remove, str):
+        return tuple(kind.strip() for kind in remove.split(","))
+    if remove is not None and not isinstance(remove, Iterable):
+        raise SignalError(f"remove is {remove!r}; give a list of kinds, such as ['eye', 'muscle']")
+    return None if remove is None else tuple(remove)
 
 
 def as_signal(samples: ArrayLike, channels: int | None = None) -> np.ndarray:

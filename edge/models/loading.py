@@ -15,7 +15,7 @@ ROLES = {"detect": "detector", "clean": "cleaner"}
 
 @dataclass(frozen=True)
 class Model:
-    """A network and its description. `run` maps float32 (batch, channels, samples) to the network's outputs."""
+    """A network and its description. `run` maps the network's float32 inputs to its outputs."""
 
     spec: ModelSpec
     run: Run
@@ -50,7 +50,7 @@ def resolve_model(source: ModelSource, task: str) -> Model:
     if source is None:
         return _default_model(task)
     model = source if isinstance(source, Model) else load_model(source)
-    if model.spec.task != task:
+    if not model.spec.does(task):
         name = model.spec.architecture if isinstance(source, Model) else source
         raise ModelError(f"the model {name} is a {ROLES[model.spec.task]}, and a {ROLES[task]} is needed here")
     return model

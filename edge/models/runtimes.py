@@ -16,7 +16,7 @@ import numpy as np
 from edge.errors import ModelError
 from edge.models.spec import METADATA_KEY
 
-Run = Callable[[np.ndarray], Sequence[np.ndarray]]
+Run = Callable[..., Sequence[np.ndarray]]
 
 # The packages that run each format, best first.
 PACKAGES = {"onnx": ("onnxruntime",), "tflite": ("ai_edge_litert", "tflite_runtime")}

@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 from edge.errors import ModelError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = "eeg_edge"
 LEVELS = ("low", "normal", "high")
 CLEAN = "clean"
 NO_SIGNAL = "no_signal"
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 32768
 MAX_WINDOW_S = 60
+MAX_STREAM_SIZE = 8192
 
 
 @dataclass(frozen=True)
@@ -26,16 +27,40 @@ class Filters:
 
 
 @dataclass(frozen=True)
+class Stream:
+    """What a stateful network adds. It runs one frame every `hop_samples`, and both detects and cleans.
+
+    It takes, all in float32:
+    - signal (frames, channels, input_samples): the microvolts up to each frame's end;
+    - electrodes (channels, 12): see `edge.dsp.positions`;
+    - state (state_shape[0], channels, state_shape[1]): zeros at first, and then what it last gave.
+
+    It gives:
+    - (frames, channels, labels): probabilities for the `window_samples` that each frame ends;
+    - (frames, channels, parts * output_samples): the artifact's parts in microvolts, from `output_start` of the input;
+    - (frames, channels, parts, kinds): each part's probabilities, where the first kind is "clean";
+    - the next state.
+    """
+
+    input_samples: int
+    state_shape: tuple[int, int]
+    parts: int
+    kinds: tuple[str, ...]
+    # The probability from which each strength subtracts a part. `ModelSpec.thresholds` are the sensitivities.
+    strengths: dict[str, float] = field(default_factory=lambda: {"low": 0.8, "normal": 0.5, "high": 0.2})
+
+
+@dataclass(frozen=True)
 class ModelSpec:
     """Everything the runtime needs besides the network.
 
     The network takes float32 (batch, channels, window_samples), after montage, detrending and scaling.
     A detector gives probabilities, (batch, channels, labels), or (batch, 1, labels) for the window as a whole.
     A cleaner gives (batch, channels, output_samples) in its input's scale. A second output of that shape, if
-    there is one, is the probability that each sample holds an artifact.
+    there is one, is the probability that each sample holds an artifact. A network with a `stream` does both.
     """
 
-    task: Literal["detect", "clean"]
+    task: Literal["detect", "clean", "both"]
     architecture: str
     sampling_rate: float
     window_samples: int
@@ -62,9 +87,10 @@ class ModelSpec:
     # How long an artifact lowers its channel's threshold for; see `edge.dsp.gate`.
     memory_s: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)
+    stream: Stream | None = None
 
     def __post_init__(self) -> None:
-        _require(self.task in ("detect", "clean"), "task", self.task)
+        _require(self.task in (("both",) if self.stream else ("detect", "clean")), "task", self.task)
         _require(MIN_RATE_HZ <= self.sampling_rate <= MAX_RATE_HZ, "sampling_rate", self.sampling_rate)
         for name in ("window_samples", "output_start", "output_samples", "hop_samples"):
             _require(isinstance(getattr(self, name), int) and getattr(self, name) >= 0, name, getattr(self, name))
@@ -77,17 +103,33 @@ class ModelSpec:
         _require(math.isfinite(self.offset_uv), "offset_uv", self.offset_uv)
         _require(0 < self.scale_uv < math.inf, "scale_uv", self.scale_uv)
         _require(all(0 < self.thresholds.get(level, 0) < 1 for level in LEVELS), "thresholds", self.thresholds)
-        if self.task == "detect":
+        if self.does("detect"):
             named = all(isinstance(label, str) and label != NO_SIGNAL for label in self.labels)
             _require(named and len(self.labels) > 1 and self.labels[0] == CLEAN, "labels", self.labels)
             _require(0 <= self.sum_s <= MAX_WINDOW_S, "sum_s", self.sum_s)
             _require(0 <= self.channel_discount <= 4, "channel_discount", self.channel_discount)
-        else:
+        if self.does("clean"):
             _require(self.output in ("clean", "artifact"), "output", self.output)
             _require(0 <= self.memory_s < math.inf, "memory_s", self.memory_s)
             _require(0 < self.hop_samples <= self.output_samples, "hop_samples", self.hop_samples)
-            _require(self.output_start + self.output_samples <= self.window_samples, "output_start", self.output_start)
+            _require(self.output_start + self.output_samples <= self.input_samples, "output_start", self.output_start)
             _require(not any("-" in name for name in self.montage), "montage for a cleaner", self.montage)
+        if stream := self.stream:
+            sizes = stream.input_samples, stream.parts, *stream.state_shape
+            whole = len(sizes) == 4 and all(isinstance(size, int) and 0 < size <= MAX_STREAM_SIZE for size in sizes)
+            named = stream.kinds[:1] == (CLEAN,) and all(isinstance(kind, str) for kind in stream.kinds)
+            graded = all(0 < stream.strengths.get(level, 0) < 1 for level in LEVELS)
+            _require(whole and named and graded and self.window_samples >= self.hop_samples, "stream", stream)
+            plain = not self.montage and self.scaling == "none" and self.detrend_order is None
+            _require(plain and self.output == "artifact", "input or output for a stream", self.architecture)
+
+    def does(self, task: str) -> bool:
+        return self.task in (task, "both")
+
+    @property
+    def input_samples(self) -> int:
+        """How many samples the network sees at once."""
+        return self.stream.input_samples if self.stream else self.window_samples
 
     @property
     def window_s(self) -> float:
@@ -109,6 +151,8 @@ class ModelSpec:
             filters["notch_hz"] = tuple(filters["notch_hz"])
             fields |= {name: tuple(fields[name]) for name in ("montage", "labels")}
             fields["filters"] = Filters(**filters)
+            if stream := fields.get("stream"):
+                fields["stream"] = Stream(**stream | {name: tuple(stream[name]) for name in ("state_shape", "kinds")})
             return cls(**fields)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ModelError(f"its description is damaged ({error!r}): export the model again") from error

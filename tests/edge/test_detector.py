@@ -69,7 +69,7 @@ def test_chunking_never_changes_the_verdicts(rate, hop_s, cuts):
 
 def test_bad_channels_are_reported_apart_and_hold_no_alert():
     signal = quiet(5, 1)
-    signal[0], signal[1], signal[2, 100] = 12.0, 187_500.0, np.nan
+    signal[0], signal[1], signal[2, 100:160] = 12.0, 187_500.0, np.nan
     signal[3] = np.clip(3000 * np.sin(np.arange(RATE) / 9), -1000, 1000)
     (verdict,) = edge.detect(signal, RATE, model=by_size())
     assert verdict.label == "clean"

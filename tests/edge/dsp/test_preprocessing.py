@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy import signal as dsp
 
 import edge
-from edge.dsp.fused import FilterAndResample
 from edge.dsp.preprocessing import Preprocessor, to_model_rate
 from edge.dsp.resample import Resampler
 from edge.models.spec import ModelSpec
@@ -79,13 +78,31 @@ def test_chunking_never_changes_the_output(rate, cuts, gap_start, gap_samples):
     np.testing.assert_allclose(parts, Resampler(rate, 128, 1).push(signal[1:]), atol=1e-6)
 
 
-@given(st.sampled_from(RATES), st.lists(st.sampled_from([0, 1, 7, 125, 128, 250, 256]), max_size=8))
-def test_the_fused_path_equals_filtering_and_then_resampling(rate, sizes):
-    signal = noise(2, sum(sizes) + 250) + 30_000
-    signal[0, 200:260] = np.nan
-    fused = FilterAndResample(rate, 128, 2, SPEC.filters)
-    parts = [fused.push(chunk, np.isnan(chunk)) for chunk in np.split(signal, np.cumsum(sizes, dtype=int), axis=1)]
-    np.testing.assert_allclose(np.hstack(parts), to_model_rate(signal, rate, SPEC), atol=1e-6)
+def humming(rate, seconds=8):
+    time = np.arange(round(seconds * rate)) / rate
+    rhythm = 15 * np.sin(2 * np.pi * np.array([[10], [6]]) * time)
+    return rhythm + 0.1 * noise(2, len(time)) + 200 * np.sin(2 * np.pi * 50.03 * time) + 9000
+
+
+@pytest.mark.parametrize("rate", [128, 250, 1000])
+def test_short_gaps_under_mains_hum_do_not_ring_through_the_output(rate):
+    signal = humming(rate)
+    holed, held = signal.copy(), signal.copy()
+    for start in range(rate, signal.shape[1], rate // 2 + 1):
+        holed[:, start : start + 3], held[:, start : start + 3] = np.nan, signal[:, start - 1 : start]
+    whole, mended = edge.preprocess(signal, rate), edge.preprocess(holed, rate)
+    assert np.array_equal(np.isnan(mended), np.isnan(holed))
+    assert np.nanstd(mended - whole) < 0.2 * np.std(edge.preprocess(held, rate) - whole)
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.01, 0.3, 0.9]), st.lists(st.integers(0, 500), max_size=8))
+def test_any_pattern_of_loss_is_bridged_within_bounds_whatever_the_chunks(seed, share, cuts):
+    signal = humming(250, 2)
+    signal[np.repeat(np.random.default_rng(seed).random((2, 100)) < share, 5, axis=1)] = np.nan
+    stream, whole = Preprocessor(250, 2), edge.preprocess(signal, 250)
+    parts = [stream.push(chunk) for chunk in np.split(signal, sorted(cuts), axis=1)]
+    np.testing.assert_allclose(np.hstack(parts), whole, atol=1e-3)
+    assert np.nan_to_num(np.abs(whole)).max() < 2000
 
 
 def test_the_output_is_causal():

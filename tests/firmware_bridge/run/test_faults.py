@@ -9,6 +9,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -65,8 +66,7 @@ def test_every_fault_of_the_link_is_shown_marked_and_survived(board, receiver, p
     with running(*flags(board, receiver, driver), "--rgb-led", "22,23,24", "--save", out) as codes:
         receiver.expect("OK", "clean")
         for harm, mend, cause in (
-            (lambda: board.drop(7), None, "no_signal"),
-            (lambda: board.garble(bytes(range(256))), None, "no_signal"),
+            (lambda: board.drop(70), None, "no_signal"),
             (lambda: setattr(board, "silent", True), lambda: setattr(board, "silent", False), "board"),
             (board.unplug, board.plug, "board"),
         ):
@@ -79,6 +79,9 @@ def test_every_fault_of_the_link_is_shown_marked_and_survived(board, receiver, p
                 mend()
             assert any(change.state for change in red.states)
             receiver.expect("OK", "clean")
+            if cause == "no_signal":
+                board.garble(bytes(range(256)))  # this costs one packet, which is bridged
+                time.sleep(0.5)
     assert codes == [0]
     output = capsys.readouterr()
     for message in ("samples were lost", "is sending no samples", "was unplugged", "recovered"):
@@ -87,11 +90,11 @@ def test_every_fault_of_the_link_is_shown_marked_and_survived(board, receiver, p
     assert f"{lost.sum()} samples lost" in output.err
     for verdict in map(json.loads, output.out.splitlines()):
         start = int(verdict["start_s"] * 250)
-        assert (verdict["label"] == "no_signal") == lost[start : start + 250].any()
+        assert (verdict["label"] == "no_signal") == (lost[start : start + 250].sum() > 50)
     gaps_s = [note["duration"] for note in opened(out).annotations if note["description"] == "BAD_gap"]
     assert sum(gaps_s) == pytest.approx(lost.sum() / 250, abs=0.01)
     dropped, garbled, *absences = np.diff(np.flatnonzero(np.diff(lost)))[::2]
-    assert (dropped, garbled) == (7, 1)
+    assert (dropped, garbled) == (70, 1)
     assert len(absences) >= 2
     assert sum(absences) > 2 * 250
 

@@ -1,0 +1,20 @@
+"""Detect and clean one stream, with one pass of the network where one model does both."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from edge.cleaner import Cleaner
+from edge.detector import Detector, Verdict
+from edge.dsp.signals import as_signal, pieces
+
+
+def push_both(detector: Detector, cleaner: Cleaner, chunk: ArrayLike) -> tuple[list[Verdict], np.ndarray]:
+    """What `push` would give on each. The two are for one stream, and get all of it in this way."""
+    if detector._front.model is not cleaner._front.model:
+        return detector.push(chunk), cleaner.push(chunk)
+    verdicts, parts = [], []
+    for piece, missing in pieces(signal := as_signal(chunk, len(detector._names))):
+        seen = cleaner._front.push(piece, missing)
+        verdicts += detector._take(piece, seen)
+        parts.append(cleaner._take(seen, missing))
+    return verdicts, parts[0] if len(parts) == 1 else np.concatenate([np.empty((len(signal), 0)), *parts], axis=1)

@@ -1,0 +1,80 @@
+"""Turn a model's outputs into the artifact to subtract, at the model's rate."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.dsp.gate import Gate, ramp_ends
+from edge.dsp.montage import montage_matrix
+from edge.dsp.overlap import OverlapAdd
+from edge.dsp.scaling import scale_windows
+from edge.dsp.signals import threshold_for
+from edge.errors import SignalError
+from edge.models.front import Seen, check_finite
+from edge.models.loading import Model
+
+BATCH_WINDOWS = 16
+
+
+class FrameEstimates:
+    """For a streaming model: each part of each frame counts if it is likely enough to be of a chosen kind."""
+
+    rows = slice(None)
+
+    def __init__(self, model: Model, names: Sequence[str], strength: str, remove: Sequence[str] | None) -> None:
+        spec, stream = model.spec, model.spec.stream
+        assert stream
+        kinds = stream.kinds[1:]
+        chosen = kinds if remove is None else remove
+        if unknown := [kind for kind in chosen if kind not in kinds]:
+            raise SignalError(f"the model cannot remove {unknown[0]!r}; choose from {', '.join(kinds)}")
+        lowest, highest = ramp_ends(threshold_for(stream.strengths, "strength", strength))
+        # The probabilities add up to 1, so one product both sums the chosen kinds and puts the sum on the ramp.
+        self._ramp = ((np.isin(stream.kinds, list(chosen)) - lowest) / (highest - lowest)).astype(np.float32)
+        self._model, self._shape = model, (-1, len(names), stream.parts, spec.output_samples)
+        skip = stream.input_samples - spec.hop_samples - spec.output_start
+        self._join = OverlapAdd(len(names), spec.output_samples, spec.hop_samples, skip)
+
+    def push(self, seen: Seen) -> np.ndarray:
+        if seen.frames is None:
+            return seen.resampled[:, :0]
+        shares = np.minimum(np.maximum(seen.frames.kinds @ self._ramp, 0), 1)
+        artifact = (shares[:, :, None] @ seen.frames.artifact_uv.reshape(self._shape))[:, :, 0]
+        return self._join.push(check_finite(self._model, artifact))
+
+
+class WindowEstimates:
+    """For a model that takes whole windows. It cleans the `rows` of its montage."""
+
+    def __init__(self, model: Model, names: Sequence[str], strength: str, remove: Sequence[str] | None) -> None:
+        spec, self._model = model.spec, model
+        if remove is not None:
+            raise SignalError(f"the model {spec.architecture} does not tell kinds of artifact apart; leave out remove")
+        threshold = threshold_for(spec.thresholds, "strength", strength)
+        self._gate = Gate(threshold, spec.memory_s, spec.hop_samples / spec.sampling_rate)
+        self.rows = montage_matrix(spec.montage, names).argmax(axis=1) if spec.montage else slice(None)
+        # Silence comes first, so that the first real sample gets every window that overlaps it.
+        inputs, lead_samples = len(spec.montage or names), spec.output_samples - spec.hop_samples
+        self._held = np.zeros((inputs, spec.output_start + lead_samples))
+        self._join = OverlapAdd(inputs, spec.output_samples, spec.hop_samples, lead_samples)
+
+    def push(self, seen: Seen) -> np.ndarray:
+        size, hop = self._model.spec.window_samples, self._model.spec.hop_samples
+        held = np.concatenate((self._held, seen.resampled[self.rows]), axis=1)
+        starts, parts = range(0, held.shape[1] - size + 1, hop), [held[:, :0]]
+        for first in range(0, len(starts), BATCH_WINDOWS):
+            windows = np.array([held[:, start : start + size] for start in starts[first : first + BATCH_WINDOWS]])
+            parts.append(self._join.push(check_finite(self._model, self._estimate(windows))))
+        self._held = held[:, len(starts) * hop :]
+        return np.concatenate(parts, axis=1)
+
+    def _estimate(self, windows: np.ndarray) -> np.ndarray:
+        spec = self._model.spec
+        scaled, offset_uv, scale_uv = scale_windows(windows, spec)
+        output, *presence = self._model.run(scaled)
+        if spec.output == "artifact":
+            artifact = output * scale_uv
+        else:
+            covered = windows[..., spec.output_start : spec.output_start + spec.output_samples]
+            artifact = covered - (output * scale_uv + offset_uv)
+        return artifact * self._gate.shares(presence[0]) if presence else artifact

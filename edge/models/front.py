@@ -1,0 +1,69 @@
+"""The way from raw samples to a model: filters, resampling and, for a streaming model, its one pass."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.dsp.filters import Filter
+from edge.dsp.positions import electrode_features
+from edge.dsp.resample import Resampler
+from edge.errors import ModelError
+from edge.models.loading import Model
+
+
+class Frames(NamedTuple):
+    """A streaming network's outputs, as `spec.Stream` describes them."""
+
+    labels: np.ndarray
+    artifact_uv: np.ndarray
+    kinds: np.ndarray
+
+
+class Seen(NamedTuple):
+    """What became of a piece of signal."""
+
+    filtered: np.ndarray
+    resampled: np.ndarray
+    frames: Frames | None  # None unless a streaming network had a whole frame to run on
+
+
+class Front:
+    def __init__(self, model: Model, sampling_rate: float, channel_names: Sequence[str]) -> None:
+        spec, channels = model.spec, len(channel_names)
+        self.model = model
+        self._filter = Filter(sampling_rate, channels, spec.filters)
+        self.resampler = Resampler(sampling_rate, spec.sampling_rate, channels)
+        if spec.stream:
+            self._electrodes = electrode_features(channel_names)
+            self._state = np.zeros((spec.stream.state_shape[0], channels, spec.stream.state_shape[1]), np.float32)
+            self._held = np.zeros((channels, spec.input_samples - spec.hop_samples), np.float32)
+
+    def push(self, piece: np.ndarray, missing: np.ndarray | None) -> Seen:
+        return self.push_filtered(self._filter.push(piece, missing))
+
+    def push_filtered(self, filtered: np.ndarray) -> Seen:
+        resampled = self.resampler.push(filtered)
+        return Seen(filtered, resampled, self._run(resampled))
+
+    def _run(self, resampled: np.ndarray) -> Frames | None:
+        spec = self.model.spec
+        if not spec.stream:
+            return None
+        held = np.concatenate((self._held, resampled), axis=1, dtype=np.float32)
+        size, hop = spec.stream.input_samples, spec.hop_samples
+        count = (held.shape[1] - size) // hop + 1
+        self._held = held[:, count * hop :]
+        if not count:
+            return None
+        held = np.ascontiguousarray(held)
+        frames = np.ndarray((count, len(held), size), np.float32, held, strides=(4 * hop, *held.strides))
+        labels, artifact_uv, kinds, self._state = self.model.run(frames, self._electrodes, self._state)
+        return Frames(labels, artifact_uv, kinds)
+
+
+def check_finite(model: Model, output: np.ndarray) -> np.ndarray:
+    """A NaN on any channel must not pass for a clean one, or for a lost sample."""
+    if not np.isfinite(output.sum()):
+        raise ModelError(f"the model {model.spec.architecture} gives NaN for this signal")
+    return output
