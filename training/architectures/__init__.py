@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from training.network import Network
 
 ARCHITECTURES = {
+    "stream": "stream:StreamNetwork",
     "detector": "detector:DefaultDetector",
     "cleaner": "cleaner:DefaultCleaner",
     "kim-rnn": "kim:KimRnn",

@@ -1,0 +1,150 @@
+"""Artifacts over the scalp. Their waveforms are simulated, or recorded where the tracks hold such."""
+
+import numpy as np
+from numpy.random import Generator
+
+from edge.simulation import artifact_waves as waves
+from edge.simulation import head
+from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
+from edge.simulation.tracks import Tracks, Wave, stretch, stretches
+
+KINDS = ("eye", "muscle", "chew", "electrode", "motion")
+EYE_SHARES = {"recorded": 0.3, "blinks": 0.44, "flutter": 0.07, "gaze": 0.19}
+
+
+class Artifacts:
+    """One scene. Each method gives (electrodes, samples) microvolts against a distant reference.
+
+    The first `recording` electrodes record, and the others are references.
+    """
+
+    def __init__(
+        self, rng: Generator, tracks: Tracks, positions: np.ndarray, samples: int, recording: int | None = None
+    ) -> None:
+        self._rng, self._tracks, self._positions, self._samples = rng, tracks, positions, samples
+        self._count, self._recording = len(positions), recording or len(positions)
+
+    def of_kind(self, kind: str) -> np.ndarray:
+        if kind not in KINDS:
+            raise ValueError(f"there is no artifact kind {kind!r}; choose from {', '.join(KINDS)}")
+        return getattr(self, kind)()
+
+    def eye(self, shares: dict[str, float] = EYE_SHARES) -> np.ndarray:
+        rng = self._rng
+        action = pick(rng, shares if self._tracks.has("eog") else shares | {"recorded": 0})
+        if action == "recorded":
+            both = stretch(rng, self._tracks.recorded(rng, "eog"), self._samples) * log_uniform(rng, 0.25, 1)
+            upward, rightward = both[0], both[1] * rng.uniform(0.3, 1) * sign(rng)
+        elif action == "gaze":
+            gaze, angle = self._wave(waves.gaze) * log_uniform(rng, 40, 350), rng.uniform(0, 2 * np.pi)
+            upward, rightward = gaze * np.sin(angle), gaze * np.cos(angle)
+            if rng.random() < 0.3:
+                upward = upward + self._blinks() * log_uniform(rng, 50, 300)
+        else:
+            lids, lowest_uv = (self._blinks(), 50) if action == "blinks" else (self._wave(waves.flutter), 90)
+            # The muscle that shuts the lids shows too.
+            effort = 0.08 * rng.random() ** 2 * self._wave(waves.emg) * np.abs(lids).clip(0, 1) ** 0.5
+            upward = (lids + effort) * log_uniform(rng, lowest_uv, 300 if rng.random() < 0.6 else 800)
+            rightward = rng.normal(0, 0.06) * upward
+            if rng.random() < 0.25:
+                rightward = rightward + self._wave(waves.gaze) * log_uniform(rng, 10, 80)
+        return head.eye_gains(rng, self._positions).astype(np.float32) @ np.array([upward, rightward], np.float32)
+
+    def muscle(self) -> np.ndarray:
+        muscles = (head.TEMPLES, head.TEMPLES, head.FOREHEAD, head.NECK)[self._rng.integers(4)]
+        return self._contraction(self._wave(waves.clenches), muscles, 0.3)
+
+    def chew(self) -> np.ndarray:
+        return self._contraction(self._wave(waves.chewing), head.TEMPLES, 0.8)
+
+    def electrode(self) -> np.ndarray:
+        rng, result = self._rng, np.zeros((self._count, self._samples), np.float32)
+        for _ in range(1 + rng.binomial(self._recording - 1, 0.06)):
+            result[rng.integers(self._recording)] = self._bad_contact()
+        # A bad reference shows in every channel alike.
+        if rng.random() < 0.12:
+            result[: self._recording] = self._bad_contact() * rng.uniform(0.9, 1.1, (self._recording, 1))
+        return result
+
+    def motion(self) -> np.ndarray:
+        rng = self._rng
+        if self._tracks.has("motion") and rng.random() < 0.6:
+            track = self._tracks.recorded(rng, "motion")
+            level_uv = log_uniform(rng, 22, 90) if rng.random() < 0.75 else log_uniform(rng, 60, 400)
+        else:
+            track, level_uv = self._tracks.simulated(rng, waves.sway), log_uniform(rng, 25, 500)
+        rows, envelope = stretches(rng, track, self._count + 1, self._samples), self._wave(waves.movements)
+        shared = 0 if rng.random() < 0.55 else rng.random()
+        mixed = shared * self._column(rng.normal(0.5, 0.8, self._count)) * rows[0] + (1 - shared**2) ** 0.5 * rows[1:]
+        result = level_uv * self._patchy_gains() * mixed
+        if rng.random() < 0.25:  # the neck works while the head moves
+            result += rng.uniform(2, 8) * self._emg()
+        return result * envelope
+
+    def harmless(self) -> np.ndarray:
+        """What good raw recordings hold too: a noise floor, muscle tone, drift, mains hum and a trace of the heart."""
+        rng, tracks, size = self._rng, self._tracks, (self._count, self._samples)
+        noise = log_uniform(rng, 0.3, 5) * stretches(rng, tracks.simulated(rng, waves.hiss), *size)
+        if rng.random() < 0.35:
+            tone = stretches(rng, tracks.simulated(rng, waves.emg), *size)
+            noise += rng.uniform(1.5, 10) * self._column(rng.uniform(0.3, 1, self._count)) * tone
+        if rng.random() < 0.4:
+            noise += self._column(rng.normal(0, log_uniform(rng, 2, 30), self._count)) * self._wave(waves.drift)
+        if tracks.has("ecg") and rng.random() < 0.15:
+            heart = stretch(rng, tracks.recorded(rng, "ecg"), self._samples)
+            noise += self._column(rng.normal(0, 11, self._count)) * heart
+        return noise
+
+    def _wave(self, wave: Wave, clips: str = "") -> np.ndarray:
+        return stretch(self._rng, self._tracks.simulated(self._rng, wave, clips), self._samples)
+
+    def _blinks(self) -> np.ndarray:
+        return self._wave(waves.blinks, "blink" if self._rng.random() < 0.6 else "")
+
+    def _emg(self) -> np.ndarray:
+        """Muscle noise of about unit variance for each electrode."""
+        rng = self._rng
+        rows = stretches(rng, self._tracks.either(rng, "muscle", 0.6, waves.emg), self._count + 1, self._samples)
+        shared = 0 if rng.random() < 0.55 else rng.random()
+        return shared * rows[0] + (1 - shared**2) ** 0.5 * rows[1:]
+
+    def _contraction(self, effort: np.ndarray, muscles: np.ndarray, moving: float) -> np.ndarray:
+        """Muscle noise, and with probability `moving` the slow wave of the skin that the muscle pulls."""
+        rng = self._rng
+        if rng.random() < 0.5:
+            gains = self._patchy_gains()
+        else:
+            gains = head.reach(self._positions, muscles, rng.uniform(0.7, 2.5)) @ rng.uniform(0.3, 1, 2) + 0.03
+            gains = self._column(gains / gains.max())
+        level_uv = log_uniform(rng, 14, 110) if rng.random() < 0.82 else log_uniform(rng, 80, 400)
+        result = level_uv * self._emg() * effort
+        if rng.random() < moving:
+            lag = np.exp(-seconds(RATE_HZ // 2) / rng.uniform(0.04, 0.2))
+            pull = np.convolve(effort, (lag / lag.sum()).astype(np.float32))[: self._samples]
+            sway = stretches(rng, self._tracks.simulated(rng, waves.sway), self._count, self._samples)
+            result += (
+                level_uv * log_uniform(rng, 0.2, 2) * pull * (self._column(rng.normal(0, 1, len(sway))) + sway / 2)
+            )
+        return gains * result
+
+    def _bad_contact(self) -> np.ndarray:
+        rng = self._rng
+        way = pick(rng, {"contact": 0.4, "pop": 0.13, "step": 0.3, "lifted": 0.15, "railed": 0.02})
+        if way == "railed":
+            start, stop = np.sort(rng.integers(self._samples, size=2))
+            at_rail = (np.arange(self._samples) >= start) & (np.arange(self._samples) < stop)
+            return sign(rng) * log_uniform(rng, 1e3, 1e5) * at_rail
+        wave = self._wave(waves.lifted) if way == "lifted" else self._wave(waves.pops, way)
+        return sign(rng) * log_uniform(rng, 130, 600 if rng.random() < 0.5 else 2500) * wave
+
+    def _patchy_gains(self) -> np.ndarray:
+        """Gains that depend on each electrode's contact, not on its place."""
+        rng = self._rng
+        hit = rng.random(self._count) < rng.uniform(0.3, 1.2)
+        hit[self._recording :] &= rng.random() < 0.4
+        hit[rng.integers(self._recording)] = True
+        return self._column(np.where(hit, 1, 0.1 * (rng.random() < 0.4)) * rng.uniform(0.55, 1.3, self._count))
+
+    @staticmethod
+    def _column(values: np.ndarray) -> np.ndarray:
+        return values.astype(np.float32)[:, None]

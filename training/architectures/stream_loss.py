@@ -1,0 +1,69 @@
+"""What the streaming network is trained to do."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from edge.dsp.overlap import cross_fade
+from training.architectures.stream_bands import HOP, OUTPUT, frames_of
+from training.network import IGNORED, Batch
+
+FIRST_JUDGED_FRAME = 6  # no verdict is asked for before the first second is over
+BLOCK_FRAMES = 4
+HARM = 2.5  # how much worse an error is where there was no artifact
+# An artifact's power against the brain's, from which it must be noticed and below which it must not be.
+PRESENT, ABSENT = 0.4, 0.01
+
+
+def labelling_loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """For (frames, scenes, channels, labels) logits. `labels` is (scenes, channels or 1, two for each frame)."""
+    log_p = logits[FIRST_JUDGED_FRAME:].log_softmax(dim=-1)
+    labels = labels[..., 1::2].permute(2, 0, 1)[FIRST_JUDGED_FRAME:]
+    # The verdict follows the worst channel, so that one is judged again against the whole window's label.
+    worst = log_p.gather(2, log_p[..., :1].argmin(dim=2, keepdim=True).expand(-1, -1, 1, log_p.shape[3]))[:, :, 0]
+    whole = torch.where((labels > 0).any(dim=2), labels.amax(dim=2), labels.amin(dim=2))
+    either = torch.stack((worst[..., 0], worst[..., 1:].logsumexp(dim=-1)), dim=-1)
+    each = _mean_loss(log_p, labels) if labels.shape[2] == log_p.shape[2] else _mean_loss(worst, whole)
+    return 0.45 * each + 0.25 * _mean_loss(either, whole.clamp(max=1))
+
+
+def _mean_loss(log_p: Tensor, labels: Tensor) -> Tensor:
+    total = functional.nll_loss(log_p.flatten(0, -2), labels.flatten(), reduction="sum")
+    return total / (labels != IGNORED).sum().clamp(min=1)
+
+
+def overlap_add(frames: Tensor) -> Tensor:
+    """(frames, ..., OUTPUT) to (frames, ..., HOP), as the runtime joins them."""
+    rising, falling = (frames * torch.from_numpy(cross_fade(OUTPUT, HOP)).to(frames)).split(HOP, dim=-1)
+    return rising + functional.pad(torch.cat((torch.zeros_like(falling[:1]), falling[:-1])), (0, 2 * HOP - OUTPUT))
+
+
+def in_parts(signal: Tensor, parts: Tensor) -> Tensor:
+    """(frames, scenes, channels, 2, HOP): the slow and fast part of the samples that each frame completes."""
+    return (frames_of(signal) @ parts.unflatten(1, (2, OUTPUT))[..., :HOP].flatten(1)).unflatten(-1, (2, HOP))
+
+
+def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Tensor) -> Tensor:
+    """The slow and the fast part are each judged against the brain signal in that part."""
+    with torch.no_grad(), torch.autocast(parts.device.type, enabled=False):
+        artifact = in_parts(batch["signal"] - batch["clean"], parts)
+        brain_power = in_parts(batch["clean"], parts).square().mean(dim=(0, 4)) + 6
+        power = artifact.square().mean(dim=-1) / brain_power
+        padded = torch.cat((power[:1], power, power[-1:]))
+        nearby = 0.1 * padded[:-2] + 0.55 * power + 0.35 * padded[2:]
+        paired = batch["paired"][:, None, None]
+        # A frame's output lies about where the frame before it began.
+        kinds = functional.pad(batch["kinds"][:, :, ::2], (0, 0, 1, -1)).permute(2, 0, 1, 3)
+    log_p = kind_logits.log_softmax(dim=-1)
+    absent = log_p[..., 0]
+    present = (nearby > PRESENT) & (kinds > 0)
+    noticing = torch.where(present, -log_p.gather(-1, kinds[..., None])[..., 0], -2 * absent * (nearby < ABSENT))
+    gated = estimate.unflatten(-1, (2, OUTPUT)) * (1 - absent.exp())[..., None]
+    error = _blocks((overlap_add(gated) - artifact).square().mean(dim=-1))
+    # Squared error while it is below the brain signal, decibels above: a huge pop must not drown the rest.
+    fit = torch.where(_blocks(power) < ABSENT, HARM, 1) * torch.log1p(error / (0.7 * brain_power))
+    return 1.5 * (fit * paired).mean() + 0.25 * (noticing * paired).mean()
+
+
+def _blocks(values: Tensor) -> Tensor:
+    return values.unflatten(0, (-1, BLOCK_FRAMES)).mean(dim=1)

@@ -1,0 +1,1 @@
+"""The mixer of brain signal and artifacts, which every architecture trains on."""
