@@ -9,29 +9,37 @@ from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
 KINDS = ("eye", "muscle", "chew", "electrode", "motion")
-EYE_SHARES = {"recorded": 0.3, "blinks": 0.44, "flutter": 0.07, "gaze": 0.19}
+EYE_SHARES = {"recorded": 0.38, "blinks": 0.4, "flutter": 0.05, "gaze": 0.17}
 
 
 class Artifacts:
     """One scene. Each method gives (electrodes, samples) microvolts against a distant reference.
 
-    The first `recording` electrodes record, and the others are references.
+    The first `recording` electrodes record, and the others are references. `plain` keeps to the forms that can be
+    told apart within a lone second: recorded EOG, motion and bad contact are all smooth swings.
     """
 
     def __init__(
-        self, rng: Generator, tracks: Tracks, positions: np.ndarray, samples: int, recording: int | None = None
+        self,
+        rng: Generator,
+        tracks: Tracks,
+        positions: np.ndarray,
+        samples: int,
+        recording: int | None = None,
+        plain: bool = False,
     ) -> None:
         self._rng, self._tracks, self._positions, self._samples = rng, tracks, positions, samples
         self._count, self._recording = len(positions), recording or len(positions)
+        self._rarely = 0.15 if plain else 1
 
     def of_kind(self, kind: str) -> np.ndarray:
         if kind not in KINDS:
             raise ValueError(f"there is no artifact kind {kind!r}; choose from {', '.join(KINDS)}")
         return getattr(self, kind)()
 
-    def eye(self, shares: dict[str, float] = EYE_SHARES) -> np.ndarray:
+    def eye(self) -> np.ndarray:
         rng = self._rng
-        action = pick(rng, shares if self._tracks.has("eog") else shares | {"recorded": 0})
+        action = pick(rng, EYE_SHARES | {"recorded": EYE_SHARES["recorded"] * self._rarely * self._tracks.has("eog")})
         if action == "recorded":
             both = stretch(rng, self._tracks.recorded(rng, "eog"), self._samples) * log_uniform(rng, 0.25, 1)
             upward, rightward = both[0], both[1] * rng.uniform(0.3, 1) * sign(rng)
@@ -52,7 +60,7 @@ class Artifacts:
 
     def muscle(self) -> np.ndarray:
         muscles = (head.TEMPLES, head.TEMPLES, head.FOREHEAD, head.NECK)[self._rng.integers(4)]
-        return self._contraction(self._wave(waves.clenches), muscles, 0.3)
+        return self._contraction(self._wave(waves.clenches), muscles, 0.38)
 
     def chew(self) -> np.ndarray:
         return self._contraction(self._wave(waves.chewing), head.TEMPLES, 0.8)
@@ -68,7 +76,7 @@ class Artifacts:
 
     def motion(self) -> np.ndarray:
         rng = self._rng
-        if self._tracks.has("motion") and rng.random() < 0.6:
+        if self._tracks.has("motion") and rng.random() < 0.65 * self._rarely:
             track = self._tracks.recorded(rng, "motion")
             level_uv = log_uniform(rng, 22, 90) if rng.random() < 0.75 else log_uniform(rng, 60, 400)
         else:
@@ -90,6 +98,9 @@ class Artifacts:
             noise += rng.uniform(1.5, 10) * self._column(rng.uniform(0.3, 1, self._count)) * tone
         if rng.random() < 0.4:
             noise += self._column(rng.normal(0, log_uniform(rng, 2, 30), self._count)) * self._wave(waves.drift)
+        if rng.random() < 0.12:  # electrodes that are not quite settled, the reference among them
+            creep = stretches(rng, tracks.simulated(rng, waves.sway), self._count + 1, self._samples)
+            noise += rng.uniform(0, 7) * creep[0] + rng.uniform(0, 5) * creep[1:]
         if tracks.has("ecg") and rng.random() < 0.15:
             heart = stretch(rng, tracks.recorded(rng, "ecg"), self._samples)
             noise += self._column(rng.normal(0, 11, self._count)) * heart
@@ -116,20 +127,22 @@ class Artifacts:
         else:
             gains = head.reach(self._positions, muscles, rng.uniform(0.7, 2.5)) @ rng.uniform(0.3, 1, 2) + 0.03
             gains = self._column(gains / gains.max())
-        level_uv = log_uniform(rng, 14, 110) if rng.random() < 0.82 else log_uniform(rng, 80, 400)
+        level_uv = log_uniform(rng, 14, 110) if rng.random() < 0.82 else log_uniform(rng, 80, 700)
         result = level_uv * self._emg() * effort
         if rng.random() < moving:
             lag = np.exp(-seconds(RATE_HZ // 2) / rng.uniform(0.04, 0.2))
             pull = np.convolve(effort, (lag / lag.sum()).astype(np.float32))[: self._samples]
-            sway = stretches(rng, self._tracks.simulated(rng, waves.sway), self._count, self._samples)
+            sway = stretches(rng, self._tracks.either(rng, "motion", 0.3, waves.sway), self._count, self._samples)
             result += (
-                level_uv * log_uniform(rng, 0.2, 2) * pull * (self._column(rng.normal(0, 1, len(sway))) + sway / 2)
+                min(level_uv * log_uniform(rng, 0.2, 7), 900)
+                * pull
+                * (self._column(rng.normal(0, 1, len(sway))) + sway / 2)
             )
         return gains * result
 
     def _bad_contact(self) -> np.ndarray:
         rng = self._rng
-        way = pick(rng, {"contact": 0.4, "pop": 0.13, "step": 0.3, "lifted": 0.15, "railed": 0.02})
+        way = pick(rng, {"contact": 0.35 * self._rarely, "pop": 0.13, "step": 0.3, "lifted": 0.15, "railed": 0.02})
         if way == "railed":
             start, stop = np.sort(rng.integers(self._samples, size=2))
             at_rail = (np.arange(self._samples) >= start) & (np.arange(self._samples) < stop)

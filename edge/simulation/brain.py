@@ -119,7 +119,7 @@ class Brain:
         # A seizure is one rhythm from one place, or has broken up into many.
         share = rng.uniform(0.05, 0.4) if rng.random() < 0.5 else rng.uniform(0.4, 1)
         ictal = share * self.diffuse(spread) + (1 - share**2) ** 0.5 * self.focal(wave, None, rng.uniform(1.2, 3))
-        ictal *= log_uniform(rng, 25, 280) * (1 if rng.random() < 0.6 else sign(rng))
+        ictal *= log_uniform(rng, 25, 330) * (1 if rng.random() < 0.6 else sign(rng))
         if rng.random() < 0.4:  # it begins, or ends, within the scene
             since_s = seconds(self._samples) - rng.uniform(0.1, 0.8) * self._samples / RATE_HZ
             ictal *= smooth_step(rng.choice([1, 1, -1]) * since_s / log_uniform(rng, 0.2, 6) + 0.5).astype(np.float32)

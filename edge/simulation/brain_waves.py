@@ -169,7 +169,11 @@ def _ictal(rng: Generator, wave: np.ndarray, hz: float) -> np.ndarray:
     wave = (wave - wave.mean()) / wave.std()
     wave *= np.exp(rng.uniform(0.05, 0.4) * wander(rng, samples, hz * rng.uniform(0.3, 1)))
     wave += rng.uniform(0, 0.7) * band_noise(rng, samples, 0.8, rng.uniform(3, 9), rng.uniform(1, 2))
-    wave += 0.25 * rng.random() ** 2 * band_noise(rng, samples, 8, rng.uniform(15, 35))
+    fast = band_noise(rng, samples, rng.uniform(5, 10), rng.uniform(12, 35))
+    # Fast activity and polyspikes ride on one phase of the slow waves.
+    wave += 0.55 * rng.random() ** 2 * fast * np.exp(rng.uniform(-0.6, 0.6) * wave.clip(-2, 2))
+    if rng.random() < 0.3:  # sharply contoured: a steep rise and a slow fall, or the reverse
+        wave += rng.uniform(-1, 1) * np.abs(slope := np.gradient(wave)) / slope.std()
     wave *= np.exp(0.25 * wander(rng, samples, 0.25)) * np.geomspace(rng.uniform(0.4, 1), 1, samples)
     return wave / wave.std()
 
@@ -200,5 +204,5 @@ def spike_wave_seizure(rng: Generator, samples: int) -> np.ndarray:
 def irregular_seizure(rng: Generator, samples: int) -> np.ndarray:
     """Large delta and theta with sharp peaks and no steady beat."""
     hz, width = log_uniform(rng, 1.5, 7), rng.uniform(1.2, 2.2)
-    wave = band_noise(rng, samples, hz / width, hz * width, rng.uniform(1.5, 4))
+    wave = band_noise(rng, samples, hz / width, hz * width, rng.uniform(1.1, 4))
     return _ictal(rng, wave + sign(rng) * rng.uniform(0, 0.3) * wave**2, hz)

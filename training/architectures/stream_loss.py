@@ -47,7 +47,8 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     """The slow and the fast part are each judged against the brain signal in that part."""
     with torch.no_grad(), torch.autocast(parts.device.type, enabled=False):
         artifact = in_parts(batch["signal"] - batch["clean"], parts)
-        brain_power = in_parts(batch["clean"], parts).square().mean(dim=(0, 4)) + 6
+        brain = in_parts(batch["clean"], parts)
+        brain_power = brain.square().mean(dim=(0, 4)) + 6
         power = artifact.square().mean(dim=-1) / brain_power
         padded = torch.cat((power[:1], power, power[-1:]))
         nearby = 0.1 * padded[:-2] + 0.55 * power + 0.35 * padded[2:]
@@ -59,10 +60,28 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     present = (nearby > PRESENT) & (kinds > 0)
     noticing = torch.where(present, -log_p.gather(-1, kinds[..., None])[..., 0], -2 * absent * (nearby < ABSENT))
     gated = estimate.unflatten(-1, (2, OUTPUT)) * (1 - absent.exp())[..., None]
-    error = _blocks((overlap_add(gated) - artifact).square().mean(dim=-1))
+    error = overlap_add(gated) - artifact
     # Squared error while it is below the brain signal, decibels above: a huge pop must not drown the rest.
-    fit = torch.where(_blocks(power) < ABSENT, HARM, 1) * torch.log1p(error / (0.7 * brain_power))
+    fit = torch.where(_blocks(power) < ABSENT, HARM, 1) * torch.log1p(
+        _blocks(error.square().mean(dim=-1)) / (0.7 * brain_power)
+    )
+    if error.shape[2] > 2:
+        fit = fit + 0.6 * _spatial_misfit(error[..., 1, :], brain[..., 1, :])[..., None, None]
     return 1.5 * (fit * paired).mean() + 0.25 * (noticing * paired).mean()
+
+
+def _spatial_misfit(error: Tensor, brain: Tensor) -> Tensor:
+    """The (blocks, scenes) error as a spatial filter meets it, for (frames, scenes, channels, HOP) microvolts.
+
+    Decoders find a rhythm in the small differences between neighbours, so an error there costs more than its size.
+    """
+    with torch.no_grad(), torch.autocast(brain.device.type, enabled=False):
+        rows = brain.permute(1, 2, 0, 3).flatten(2)
+        spread = rows @ rows.transpose(1, 2) / rows.shape[2]
+        inverse = torch.linalg.inv(spread + torch.diag_embed(0.03 * spread.diagonal(dim1=1, dim2=2) + 0.5))
+    rows = error.permute(1, 2, 0, 3).flatten(2)
+    whitened = ((inverse @ rows) * rows).mean(dim=1).unflatten(1, (-1, BLOCK_FRAMES * HOP)).mean(dim=2)
+    return torch.log1p(whitened.clamp(min=0) / 0.7).T
 
 
 def _blocks(values: Tensor) -> Tensor:

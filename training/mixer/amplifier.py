@@ -68,6 +68,8 @@ class Amplifier:
                 size = muscle_sizes(power[..., 1], brain_uv[index])
             else:
                 size = swing_sizes(raw[at], self.rate, frames, brain_uv[index])
+            # A clench that moves the electrodes is still a clench.
+            size = size * np.where(size > 1.5, 4, 1) if LABELS[label] == "muscle" else size
             labels[index][size[0] > sizes[0, index]] = label
             sizes[:, index] = np.maximum(sizes[:, index], size)
             # A muscle's slow wave is the skin's motion, so that removing muscle alone never touches slow waves.

@@ -13,9 +13,10 @@ from edge.simulation import shapes
 from edge.simulation.shapes import RATE_HZ
 from training.mixer import mining
 from training.mixer.labels import STEP, blank_labels, mark, mark_clean
+from training.network import IGNORED
 
 VALIDATION_EVERY = 6  # about one person in six; for sources with one person, the last sixth of the time
-SHORTEST_S = 8
+SHORTEST_S = 5
 SURE_SWING_UV = 220.0  # in cleaned waking EEG, a slow swing of this size is an artifact that was overlooked
 
 Event = tuple[slice, str]
@@ -141,6 +142,12 @@ def _add_epoc(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...], events
                     corpus.waveforms["contact"].append(mining.as_clip(wave[: 6 * RATE_HZ]))
                 elif len(wave) > 4 * RATE_HZ and np.median(swing[row, span]) > 150 and row % 3 == 0:
                     corpus.waveforms["motion"].append(_unit(mining.band(wave, 0.3, 12)))
+    # Unlabelled time is not certified clean, but it is where nothing swings: one channel's second, or all of them.
+    frames = slice(0, labels.shape[1] * STEP, STEP)
+    trailing = np.roll(mining.swing_of(mining.band(signal, 0.5, 40), 1.25), RATE_HZ // 2, axis=1)[:, frames]
+    eyes = np.roll(mining.swing_of(mining.band(signal[rows].mean(axis=0), 0.7, 6), 1.25), RATE_HZ // 2)[frames]
+    unmarked = (labels == IGNORED).all(axis=0) & (trailing.max(axis=0) < 95)
+    labels[(labels == IGNORED) & (eyes < 55) & (unmarked | (trailing < 50))] = 0
     _add_recording(corpus, "epoc", Recorded(signal, names, labels), calm, signal[rows], 80)
 
 

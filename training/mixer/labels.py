@@ -14,7 +14,7 @@ FRAMES_PER_S = 16
 STEP = RATE_HZ // FRAMES_PER_S
 # An artifact's size from which it is clearly there, and below which it clearly is not, each in microvolts and
 # against the brain signal's RMS. In between a reader could go either way, so the loss ignores it.
-SWING_LIMITS = (42.0, 3.4), (22.0, 1.7)
+SWING_LIMITS = (50.0, 3.8), (28.0, 2.0)
 MUSCLE_RMS_LIMITS = (8.0, 0.7), (4.0, 0.35)
 MUSCLE_SHOWS_OVER_UV = 30.0  # large brain signal is slow, and hides no more muscle than this would
 
@@ -30,9 +30,9 @@ def mark(labels: np.ndarray, rows: Sequence[int], span: slice, label: str) -> No
 
 
 def mark_clean(labels: np.ndarray, span: slice) -> None:
-    """Label the seconds that lie within this span, and have no label yet."""
+    """Label the seconds that lie within this span, and hold no labelled artifact."""
     within = labels[:, span.start // STEP + FRAMES_PER_S : span.stop // STEP]
-    within[:, (within == IGNORED).all(axis=0)] = 0
+    within[:, (within <= 0).all(axis=0)] = 0
 
 
 def _trailing_max(values: np.ndarray, frames: int, skip: int = 0) -> np.ndarray:

@@ -22,7 +22,7 @@ VARIANTS = {"train": 1200, "validation": 100}
 SIMULATED_VARIANTS = {"train": 64, "validation": 16}
 CHANNEL_SHARES = {1: 0.3, 2: 0.07, 4: 0.15, 5: 0.03, 8: 0.28, 14: 0.09, 18: 0.07, 32: 0.01}
 # How long a streaming network's sequences are, in seconds. Lone seconds teach it to judge from a cold start.
-LENGTH_SHARES = {1: 0.08, 4: 0.1, 10: 0.42, 16: 0.3, 40: 0.1}
+LENGTH_SHARES = {1: 0.11, 4: 0.13, 10: 0.4, 16: 0.27, 40: 0.09}
 SEQUENCE_S = 8  # the length that a batch's size is counted in
 SECONDS_PER_BRIEF_SCENE = 4
 

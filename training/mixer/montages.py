@@ -92,7 +92,7 @@ def _sites(rng: Generator, count: int) -> list[str]:
     chance = rng.random()
     if count == len(CYTON) and chance < 0.4:
         return CYTON
-    if count > 1 and chance > 0.8:  # close together, as over the motor or the visual cortex
+    if count > 1 and chance > 0.75:  # close together, as over the motor or the visual cortex
         centre = ((0, 1), (0, 0), (0, -0.9), rng.uniform(-1, 1, 2))[rng.integers(4)]
         return [_SITES[index] for index in np.argsort(((_PLACES - centre) ** 2).sum(axis=1), kind="stable")[:count]]
     # Most headsets have an electrode or two on the forehead.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.random import Generator
 
-from edge.simulation.artifacts import EYE_SHARES, Artifacts
+from edge.simulation.artifacts import Artifacts
 from edge.simulation.brain import Brain
 from edge.simulation.head import off_scalp, positions_of
 from edge.simulation.shapes import RATE_HZ, log_uniform, pick, sign, smooth_step
@@ -18,7 +18,7 @@ STATE_SHARES = {
     "awake": 0.6, "light sleep": 0.11, "deep sleep": 0.08, "child": 0.035, "anaesthesia": 0.015, "seizure": 0.16,
 }  # fmt: skip
 # The chance of each kind of artifact in a scene. Sleepers hardly blink, and seizures tense the jaw.
-AWAKE = {"eye": 0.42, "muscle": 0.2, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
+AWAKE = {"eye": 0.46, "muscle": 0.22, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
 ASLEEP = {"eye": 0.03, "muscle": 0.22, "chew": 0.02, "electrode": 0.09, "motion": 0.05}
 CHANCES = {
     "awake": AWAKE,
@@ -26,7 +26,7 @@ CHANCES = {
     "seizure": {"eye": 0.05, "muscle": 0.3, "chew": 0.08, "electrode": 0.07, "motion": 0.03},
 }
 DEVICE_SHARES = {"muse": 0.4, "epoc": 0.4, "cap": 0.2}
-NATURAL_SHARE, DEVICE_SHARE, CAP_SHARE = 0.16, 0.2, 0.78  # of the waking scenes, each of those that are left
+NATURAL_SHARE, DEVICE_SHARE, CAP_SHARE = 0.17, 0.22, 0.78  # of the waking scenes, each of those that are left
 
 
 @dataclass
@@ -65,6 +65,7 @@ class Scenes:
         else:
             montage = random_montage(rng, channels)
         chances = CHANCES.get(state, ASLEEP)
+        chances = chances | {"electrode": chances["electrode"] * min(1.3, 0.3 + channels / 8)}
         kinds = [kind for kind, chance in chances.items() if rng.random() < chance]
         if brief and state == "awake" and not kinds:
             kinds = [pick(rng, chances)]
@@ -87,7 +88,7 @@ class Scenes:
         brief: bool = False,
     ) -> Scene:
         """A scene with these kinds of artifact, on the given `brain` signal or else on one in this state."""
-        source = Artifacts(rng, self._tracks, montage.positions, samples, montage.recording)
+        source = Artifacts(rng, self._tracks, montage.positions, samples, montage.recording, brief)
         if brain is None:
             signal = Brain(rng, self._tracks, montage.positions, samples).state(state, self._cap(rng, montage, samples))
             signal = signal + source.harmless() if rng.random() < 0.6 else signal
@@ -96,9 +97,7 @@ class Scenes:
                 brain *= log_uniform(rng, 1, 1.8)
         artifacts = {}
         for kind in kinds:
-            # Recorded EOG is too smooth to be told from movement within a lone second.
-            signal = source.eye(EYE_SHARES | {"recorded": 0.03}) if brief and kind == "eye" else source.of_kind(kind)
-            wave = montage.matrix @ signal.astype(np.float32, copy=False)
+            wave = montage.matrix @ source.of_kind(kind).astype(np.float32, copy=False)
             if state != "awake" and kind in ("motion", "electrode"):  # smaller ones could not be told from the brain
                 wave *= max(1, 7 * brain.std() / (np.abs(wave).max() + 1e-6)) ** (np.abs(wave).max() > 20)
             if not brief and rng.random() < 0.25:  # the first artifact after a long quiet, or the last before one
@@ -127,8 +126,9 @@ class Scenes:
         if recorded is None or recorded.labels is None or (room := recorded.labels.shape[1] - samples // STEP - 1) < 1:
             return None
         frames = samples // STEP
-        # Of a few stretches, the one about which most is known.
-        start = max(rng.integers(room, size=3), key=lambda at: (recorded.labels[:, at : at + frames] >= 0).any(0).sum())
+        # Of a few stretches, the one with most seconds that are known to be clean, or known not to be.
+        known = (recorded.labels == 0).all(axis=0) if rng.random() < 0.4 else (recorded.labels > 0).any(axis=0)
+        start = max(rng.integers(room, size=4), key=lambda at: known[at : at + frames].sum())
         labels = recorded.labels[:, start : start + frames]
         rows = np.sort(np.argsort(rng.random(len(labels)) - 0.7 * (labels > 0).any(axis=1))[:channels])
         signal = recorded.signal[rows, start * STEP : start * STEP + samples] * np.float32(rng.lognormal(0, 0.12))
@@ -141,7 +141,10 @@ def _one(rng: Generator, by_device: dict[str, list[Recorded]], device: str, chan
 
 
 def _rows(rng: Generator, recorded: Recorded, channels: int) -> np.ndarray:
-    return np.sort(rng.permutation(len(recorded.names))[:channels])
+    """Any channels, or those around one of them."""
+    places = positions_of(recorded.names)
+    distances = np.linalg.norm(places - places[rng.integers(len(places))], axis=1)
+    return np.sort(np.argsort(distances if rng.random() < 0.5 else rng.random(len(places)))[:channels])
 
 
 def _interrupt(rng: Generator, scene: Scene) -> None:
