@@ -8,8 +8,10 @@ from edge.detector import Detector, Verdict
 from edge.dsp.signals import as_signal, pieces
 
 
-def push_both(detector: Detector, cleaner: Cleaner, chunk: ArrayLike) -> tuple[list[Verdict], np.ndarray]:
+def push_both(detector: Detector, cleaner: Cleaner | None, chunk: ArrayLike) -> tuple[list[Verdict], np.ndarray]:
     """What `push` would give on each. The two are for one stream, and get all of it in this way."""
+    if cleaner is None:
+        return detector.push(chunk), np.empty((len(detector._names), 0))
     if detector._front.model is not cleaner._front.model:
         return detector.push(chunk), cleaner.push(chunk)
     verdicts, parts = [], []

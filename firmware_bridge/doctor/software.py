@@ -72,7 +72,7 @@ def check_models(subject: Subject) -> Iterator[Finding]:
     except EdgeError:
         source = None  # the config check reports that, and the models can be tried without it
     paths = {"detect": config.detector or str(default_path("detect"))}
-    if config.cleaner or config.clean or config.save or config.lsl or config.web:
+    if config.cleans:
         paths["clean"] = config.cleaner or str(default_path("clean"))
     rate, names = (source.sampling_rate, source.channel_names) if source else (TRIAL_RATE_HZ, None)
     try:

@@ -70,7 +70,7 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
             log.say(f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
             if config.web:
                 wiring.add_page(saver, log.say)
-            if config.clean and not (viewing or config.save or config.lsl or config.web):
+            if config.cleans and not (viewing or config.save or config.lsl or config.web):
                 log.say("the cleaned signal goes nowhere: add --save OUT or --lsl to keep it")
             if viewing:
                 wiring.add_view()

@@ -39,6 +39,7 @@ class Config:
     hop_s: float = 0.25
     clean: bool = False
     strength: str = "normal"
+    remove: tuple[str, ...] = ()
     detector: str = ""
     cleaner: str = ""
     led: int | None = None
@@ -55,6 +56,11 @@ class Config:
     lsl_markers: str = ""
     web: str = ""
     web_key: str = ""
+
+    @property
+    def cleans(self) -> bool:
+        """Whether anything asks for the cleaned signal."""
+        return bool(self.clean or self.remove or self.cleaner or self.save or self.lsl or self.web)
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """A copy with these settings, each checked. Numbers and lists may be given as text, as a flag gives them."""
@@ -193,7 +199,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "rate": lambda value: None if value is None else _number(float, 100, 32768)(value),
     "hop_s": _number(float, 0.02, 10),
     "rgb_led": _rgb_pins,
-    "alert_on": lambda value: tuple(map(_text, _items(value))),
+    **dict.fromkeys(("alert_on", "remove"), lambda value: tuple(map(_text, _items(value)))),
     "hold_ms": _number(int, 0, 60_000),
     "web": _web,
     "web_key": _web_key,

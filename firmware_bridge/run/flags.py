@@ -44,8 +44,9 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("detection and cleaning").add_argument
     add("--sensitivity", choices=LEVELS, help="how readily a window is flagged (default: normal)")
     add("--hop-s", metavar="S", help=f"seconds between verdicts (default: {Config.hop_s})")
-    add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web and --cleaner imply it")
+    add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web, --remove and --cleaner imply it")
     add("--strength", choices=LEVELS, help="how readily the cleaner acts (default: normal)")
+    add("--remove", metavar="KINDS", help="subtract only these, such as eye,muscle (default: all kinds)")
     add("--detector", metavar="MODEL", help="your own detector, an .onnx or .tflite file from edge-quantize")
     add("--cleaner", metavar="MODEL", help="your own cleaner")
 

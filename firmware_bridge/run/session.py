@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.cleaner import Cleaner
 from edge.detector import Detector, Verdict
+from edge.joint import push_both
 from edge.models.loading import resolve_model
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.status import Status
@@ -34,8 +35,9 @@ class Session:
         )
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
         self.cleaner: Cleaner | None = None
-        if config.clean or config.cleaner or config.save or config.lsl or config.web:
-            self.cleaner = Cleaner(rate, names, model=config.cleaner or None, strength=config.strength)
+        if config.cleans:
+            cleaner, remove = config.cleaner or None, config.remove or None
+            self.cleaner = Cleaner(rate, names, model=cleaner, strength=config.strength, remove=remove)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
         """Work until the source ends, `stopped` says so, or `duration_s` of signal has passed."""
@@ -56,12 +58,12 @@ class Session:
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
-        for verdict in self._detector.push(chunk):
+        found, cleaned = push_both(self._detector, self.cleaner, chunk)
+        for verdict in found:
             verdicts.append((verdict, self._hysteresis.push(verdict)))
             self._show()
         self._show()
         latency_s = time.perf_counter() - read_s
-        cleaned = self.cleaner.push(chunk) if self.cleaner else chunk[:, :0]
         return self._hand_out(chunk, cleaned, verdicts, read_s, latency_s)
 
     def _hand_out(
