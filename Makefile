@@ -58,12 +58,10 @@ DATA ?= ../shared/data/train
 
 models: $(TFLITE_VENV)/.tflite
 	mkdir -p runs
-	set -e; export OMP_NUM_THREADS=1; for name in detector cleaner; do \
-		$(TFLITE_VENV)/bin/edge-train --config training/defaults/$$name.toml --data $(DATA) --cache runs/scenes \
-			--out runs/$$name.safetensors --overwrite; \
-		cp runs/$$name.safetensors training/defaults/; \
-		for format in onnx tflite; do \
-			$(TFLITE_VENV)/bin/edge-quantize $$name --data $(DATA) --cache runs/scenes --prune 0 --precision int8 \
-				--max-loss 0.5 --out edge/models/$$name.$$format --overwrite; \
-		done; \
+	OMP_NUM_THREADS=1 $(TFLITE_VENV)/bin/edge-train --config training/defaults/default.toml --data $(DATA) \
+		--cache runs/corpus --out runs/default.safetensors --overwrite
+	cp runs/default.safetensors training/defaults/
+	set -e; for format in onnx tflite; do \
+		$(TFLITE_VENV)/bin/edge-quantize runs/default.safetensors --data $(DATA) --cache runs/corpus --prune 0 \
+			--precision int8 --max-loss 0.5 --out edge/models/default.$$format --overwrite; \
 	done

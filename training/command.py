@@ -13,7 +13,7 @@ from edge.errors import EdgeError
 from training.architectures import ARCHITECTURES, network_class
 from training.arguments import add_data_arguments, assignment
 from training.config import DEFAULT_CHECKPOINTS, PRECISIONS, Config, merge, read_settings
-from training.datasets import LAYOUTS
+from training.datasets import LAYOUTS, choose_dataset
 from training.progress import rank, say
 
 NUMBERS = {
@@ -105,6 +105,8 @@ def _train(arguments: argparse.Namespace) -> None:
             import_module(package)
         from training.run import complete, train
 
+        if arguments.leave_one_out:
+            settings.setdefault("dataset", choose_dataset(None, settings.get("data")))
         settings.setdefault("out", Path(f"{complete(settings).architecture}.safetensors"))
         config = complete(settings)
         if arguments.leave_one_out:

@@ -32,7 +32,7 @@ def complete(settings: Mapping[str, Any]) -> Config:
     if architecture is None:
         raise EdgeError("name an architecture (edge-train --list shows them), a --config or a checkpoint --from")
     recipe = network_class(architecture).recipe
-    dataset = given.dataset or choose_dataset(architecture, given.data)
+    dataset = given.dataset or choose_dataset(architecture, given.data, given.dataset_options)
     if given.start_from and architecture == "detector" and dataset in ("annotated", "tuh"):
         recipe = merge(recipe, FINE_TUNING)
     return Config(**merge(recipe, settings, {"architecture": architecture, "dataset": dataset}))
@@ -56,7 +56,7 @@ def train(config: Config, *, resume: bool = False, overwrite: bool = False) -> t
         )
         for split in ("train", "validation")
     )
-    if network.spec.task == "detect":
+    if network.spec.does("detect"):
         network = _labelled(network, config, training, validation)
         training.spec = validation.spec = network.spec
     if network.scale_from_data and not config.start_from:
@@ -83,7 +83,8 @@ def _labelled(network: Network, config: Config, training: Dataset, validation: D
         labels = labels_of(config.options["labels"])
     elif found and not network.options.get("binary"):
         labels = (*labels, *(new for new in found if new not in labels)) if config.start_from else found
-    for label in (*found, *getattr(validation, "labels", ())):
+    # The mixer leaves out the kinds that a model has no word for.
+    for label in () if config.dataset == MIXTURES else (*found, *getattr(validation, "labels", ())):
         index_in(labels, label)
     if labels == network.spec.labels or network.options.get("binary"):
         return network

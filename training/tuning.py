@@ -13,10 +13,10 @@ from training.checkpoint import as_model, load_checkpoint
 from training.config import Config
 from training.datasets import Dataset, open_layout
 from training.datasets.labels import PARENTS
-from training.defaults.mixtures import Mixtures
 from training.evaluation.methods import of_model
 from training.evaluation.score_tables import class_table, summary_table
 from training.evaluation.scoring import evaluate
+from training.mixer.mixtures import Mixtures
 from training.network import Batch, Network
 
 HOP_S = 0.25  # the held-out part of one recording is short

@@ -7,12 +7,12 @@ import edge
 from edge.models.loading import load_model
 from quantize import workshop
 from quantize.command import main
-from training.defaults import mixtures
+from training.mixer import mixtures
 
 
 @pytest.fixture(autouse=True)
 def _quick(monkeypatch, tmp_path):
-    monkeypatch.setattr(mixtures, "SIMULATED_AMPLIFIERS", {"train": 1, "validation": 1})
+    monkeypatch.setattr(mixtures, "SIMULATED_VARIANTS", {"train": 4, "validation": 2})
     monkeypatch.setattr(workshop, "CALIBRATION_BATCHES", 4)
     monkeypatch.chdir(tmp_path)
 

@@ -10,8 +10,8 @@ from tests.support import corpora
 from training.architectures import build
 from training.checkpoint import as_model, load_checkpoint
 from training.command import main
-from training.defaults import mixtures
 from training.evaluation.command import main as evaluate
+from training.mixer import mixtures
 from training.tuning import with_labels
 
 
@@ -27,7 +27,7 @@ def test_a_new_label_leaves_the_odds_of_the_old_ones_alone(name, options):
 
 def test_the_default_detector_learns_chewing_from_one_cued_recording(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(mixtures, "SIMULATED_AMPLIFIERS", {"train": 1, "validation": 1})
+    monkeypatch.setattr(mixtures, "SIMULATED_VARIANTS", {"train": 4, "validation": 2})
     assert record(["me.bdf", "--demo", "--fast"]) == 0
     capsys.readouterr()
     flags = "--from detector --data me.bdf --out mine.safetensors --steps 120 --validate-every 60"

@@ -1,7 +1,7 @@
 """The registry of datasets. A new layout is one class and one line here."""
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -26,7 +26,7 @@ LAYOUTS = {
     "unlabelled": "annotated:Unlabelled",
     "simulated": "simulated:Simulated",
 }
-MIXTURES = "mixtures"  # the default models' own: it gives batches, and no recordings to score
+MIXTURES = "mixtures"  # the mixer's scenes: it gives batches, and no recordings to score
 DATASETS = (*LAYOUTS, MIXTURES)
 
 
@@ -39,10 +39,11 @@ class Dataset(Protocol):
     def batch(self, rng: np.random.Generator, size: int) -> "Batch": ...
 
 
-def choose_dataset(architecture: str | None, data: Path | None) -> str:
-    """The kind of dataset that `data` looks like."""
+def choose_dataset(architecture: str | None, data: Path | None, options: Collection[str] = ()) -> str:
+    """The kind of dataset that `data` looks like. Only layouts of recordings can be scored, or take options."""
     _check_exists(data)
-    if architecture in ROLES.values() and (data is None or (data / "natural_muse").is_dir()):
+    mixes = (data / "natural_muse").is_dir() if data else architecture in ("stream", *ROLES.values())
+    if mixes and architecture and not options:
         return MIXTURES
     from training.datasets.guess import guess_layout
 
@@ -73,13 +74,12 @@ def open_dataset(
 ) -> Dataset:
     """One split of a dataset, as the model in `spec` takes it. With no name, the kind follows from `data`."""
     _check_exists(data)
-    name = name or choose_dataset(spec.architecture, data)
+    name = name or choose_dataset(spec.architecture, data, options)
     if name == MIXTURES:
-        from training.defaults.mixtures import Mixtures
+        from training.mixer.mixtures import Mixtures
 
-        _check_options(name, options, list(inspect.signature(Mixtures).parameters)[5:])
-        mixtures: Any = Mixtures(spec, data, split, seed, cache, **options)
-        return mixtures
+        _check_options(name, options, [])
+        return Mixtures(spec, data, split, seed, cache)
     layout = open_layout(name, data, **options)
     if spec.task not in layout.tasks:
         raise EdgeError(

@@ -55,11 +55,15 @@ def in_order(labels: Iterable[str]) -> tuple[str, ...]:
     return (CLEAN, *(kind for kind in KINDS if kind in found), *sorted(found - set(KINDS)))
 
 
-def index_in(labels: Sequence[str], label: str) -> int:
+def output_for(labels: Sequence[str], label: str) -> int | None:
     """The output of a model that stands for a label of the data."""
-    for name in (label, PARENTS.get(label), ARTIFACT):
-        if name in labels:
-            return labels.index(name)
+    return next((labels.index(name) for name in (label, PARENTS.get(label), ARTIFACT) if name in labels), None)
+
+
+def index_in(labels: Sequence[str], label: str) -> int:
+    """The same, where there must be one."""
+    if (output := output_for(labels, label)) is not None:
+        return output
     raise EdgeError(
         f"the data has the label {label!r}, and the model only {', '.join(labels)}: "
         f"map it to one of those or to {IGNORE}, as with --data-option rename={label}:{IGNORE}"

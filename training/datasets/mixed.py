@@ -15,6 +15,7 @@ from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
 from edge.models.spec import CLEAN, ModelSpec
 from edge.recordings import read_recording
+from edge.simulation.shapes import place
 from training.datasets.labels import IGNORE, Vocabulary, in_order
 from training.datasets.mixing import Mixer, prepare_artifact
 from training.datasets.recording_folders import Layout, Names, recordings_in
@@ -23,7 +24,6 @@ from training.datasets.store import Entry, Store
 from training.datasets.takes import Event, Source, Take
 from training.datasets.windows import Windows, draw_labels
 from training.network import Batch
-from training.simulation.shapes import place
 
 if TYPE_CHECKING:
     from training.datasets import Dataset

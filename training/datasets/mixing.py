@@ -11,9 +11,9 @@ from scipy.signal.windows import tukey
 from edge.dsp.electrodes import canonical
 from edge.dsp.preprocessing import to_model_rate
 from edge.models.spec import ModelSpec
+from edge.simulation import head
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Take, usable_spans
-from training.simulation import head
 
 BLOCK_S = 0.25
 BURST_S = {"eye": (0.5, 1.0), "other": (0.5, 2.0)}
@@ -82,7 +82,7 @@ class Mixer:
         if (rows := _rows(track.names, names)) is not None:
             return track.stretch(rng, samples, self._whole)[rows]
         if label == "eye":
-            vertical, sideways = head.eye_gains(rng, _positions(names))
+            vertical, sideways = head.eye_gains(rng, _positions(names)).T
             stretch = track.stretch(rng, samples, self._whole)
             across = [row for row, name in enumerate(track.names) if "HEOG" in name or name.endswith("EOGH")][:1]
             upright = [row for row in range(len(stretch)) if row not in across][:1]

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edge.models.spec import ModelSpec
-from training import simulation
+from edge.simulation.artifacts import KINDS, Artifacts
+from edge.simulation.brain import Brain
+from edge.simulation.head import positions_of
+from edge.simulation.shapes import RATE_HZ
+from edge.simulation.tracks import Tracks
 from training.datasets.mixed import Mixed, MixedWindows, electrodes_of
-from training.datasets.recording_folders import Names
 from training.datasets.takes import Source, Take
+from training.mixer.montages import CYTON
 
 if TYPE_CHECKING:
     from training.datasets import Dataset
 
-RATE = 256
 PEOPLE, PERSON_S = 12, 60
-CLIPS, CLIP_S = 20, 4  # of each kind of artifact
-CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+CLIPS, CLIP_S = 20, 8  # of each kind of artifact
 
 
 @dataclass
@@ -33,17 +35,18 @@ class Simulated(Mixed):
     def find_artifacts(self) -> dict[str, list[Source]]:
         return {
             kind: [Source(f"{kind}{n}", f"{kind}{n}", partial(self._take, kind, n)) for n in range(CLIPS)]
-            for kind in simulation.KINDS
+            for kind in KINDS
         }
 
     def _take(self, kind: str | None, number: int, source: Source) -> Iterator[Take]:
-        names: Names = self.channels or CYTON
-        rng, positions = np.random.default_rng([number, *(kind or "").encode()]), simulation.positions_of(names)
+        names = self.channels or CYTON
+        rng, positions = np.random.default_rng([number, *(kind or "").encode()]), positions_of(names)
+        tracks = Tracks(number)  # so that no two people share a waveform
         if kind is None:
-            signal = simulation.background(rng, positions, round((self.limit_s or PERSON_S) * RATE), RATE)
+            signal = Brain(rng, tracks, positions, round((self.limit_s or PERSON_S) * RATE_HZ)).resting()
         else:
-            signal = simulation.artifact(rng, kind, positions, CLIP_S * RATE, RATE)
-        yield Take(source.name, source.person, signal, RATE, names)
+            signal = Artifacts(rng, tracks, positions, CLIP_S * RATE_HZ).of_kind(kind)
+        yield Take(source.name, source.person, signal, RATE_HZ, names)
 
     def provenance(self) -> dict[str, Any]:
         return {"data": "simulated"}

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 
 from edge.dsp.montage import montage_matrix
 from edge.dsp.preprocessing import to_model_rate
-from edge.dsp.scaling import detrend, scale_windows
+from edge.dsp.scaling import detrend
 from edge.errors import EdgeError, SignalError
 from edge.models.spec import CLEAN, ModelSpec
 from training.datasets.labels import IGNORE, in_order, index_in, window_labels
 from training.datasets.recording_folders import Layout
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Take, usable_spans, within
+from training.mixer.batches import window_batch
 from training.network import Batch
 from training.progress import counted, say
 
@@ -96,8 +96,7 @@ class Windows:
         signal = np.zeros((len(windows), max(map(len, windows)), self.spec.window_samples), np.float32)
         for rows, window in zip(signal, windows, strict=True):
             rows[: len(window)] = window
-        indices = torch.tensor([[index_in(self.spec.labels, label)] for label in labels])
-        return {"signal": torch.from_numpy(scale_windows(signal, self.spec)[0]), "labels": indices}
+        return window_batch(self.spec, signal, labels=np.array([[index_in(self.spec.labels, one)] for one in labels]))
 
     def cleaner_batch(self, rng: np.random.Generator, pairs: Sequence[np.ndarray]) -> Batch:
         """Each pair is (2, channels, samples): contaminated, then clean."""
@@ -105,11 +104,7 @@ class Windows:
             count = min(CLEANER_CHANNELS, *(pair.shape[1] for pair in pairs))
             pairs = [pair[:, rng.permutation(pair.shape[1])[:count]] for pair in pairs]
         signal, clean = np.stack(pairs, axis=1)
-        scaled, offset_uv, scale_uv = scale_windows(signal, self.spec)
-        if self.spec.detrend_order is not None:
-            clean = detrend(clean, self.spec.detrend_order)
-        target = np.asarray((clean - offset_uv) / scale_uv, np.float32)
-        return {"signal": torch.from_numpy(scaled), "clean": torch.from_numpy(target)}
+        return window_batch(self.spec, signal, clean=clean)
 
 
 def placed(take: int, starts: np.ndarray) -> np.ndarray:

@@ -32,6 +32,17 @@ def choose_precision(name: str, device: torch.device) -> torch.dtype:
 
 
 @contextmanager
+def flushed_denormals(device: torch.device) -> Iterator[None]:
+    """A recurrent network's gradients fade into numbers so small that a CPU takes many times as long over them."""
+    flushing = device.type == "cpu" and torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        if flushing:
+            torch.set_flush_denormal(False)
+
+
+@contextmanager
 def process_group(device: torch.device) -> Iterator[None]:
     if device.type == "cuda":
         torch.cuda.set_device(device)

@@ -39,7 +39,7 @@ def fit(
     """
     device = devices.choose_device(config.device)
     batches = fixed_batches(validation, config.validation_batches, config.batch_size)
-    with devices.process_group(device):
+    with devices.process_group(device), devices.flushed_denormals(device):
         run = _Run(network.to(device), config, device, batches)
         if resume and config.out:
             run.state.load(state_path(config.out))

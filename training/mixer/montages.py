@@ -55,6 +55,11 @@ def device_montage(rng: Generator, device: str, names: Sequence[str]) -> Montage
     return montage_of(names, usual.get(device, []))
 
 
+def declared_montage(rng: Generator, channels: Sequence[str]) -> Montage:
+    """The channels that a model asks for. It is not told what its lone electrodes are measured against."""
+    return montage_of(channels, ([], [], ["A1", "A2"], ["M1"], CAP)[rng.integers(5)])
+
+
 def random_montage(rng: Generator, count: int) -> Montage:
     if count == len(MUSE) and rng.random() < 0.12:
         return device_montage(rng, "muse", MUSE)

@@ -49,21 +49,20 @@ class Scenes:
     def __init__(self, corpus: Corpus, seed: int, variants: int) -> None:
         self._corpus, self._tracks = corpus, Tracks(seed, variants, corpus.waveforms)
 
-    def draw(self, rng: Generator, channels: int, samples: int, state: str, brief: bool = False) -> Scene:
-        """A `brief` scene is to be cut into lone seconds, so more happens in it."""
-        if state == "awake" and rng.random() < NATURAL_SHARE and (scene := self._natural(rng, channels, samples)):
+    def draw(
+        self, rng: Generator, channels: int, samples: int, state: str, brief: bool = False, fixed: Montage | None = None
+    ) -> Scene:
+        """A `brief` scene is to be cut into lone seconds, so more happens in it. Without `fixed`, any montage."""
+        any_headset = state == "awake" and fixed is None
+        if any_headset and rng.random() < NATURAL_SHARE and (scene := self._natural(rng, channels, samples)):
             return scene
         resting, device = None, pick(rng, DEVICE_SHARES)
-        if (
-            state == "awake"
-            and rng.random() < DEVICE_SHARE
-            and (quiet := _one(rng, self._corpus.quiet, device, channels))
-        ):
+        if any_headset and rng.random() < DEVICE_SHARE and (quiet := _one(rng, self._corpus.quiet, device, channels)):
             rows = _rows(rng, quiet, channels)
             montage = device_montage(rng, device, [quiet.names[row] for row in rows])
             resting = stretch(rng, quiet.signal, samples)[rows] * np.float32(rng.lognormal(0, 0.2))
         else:
-            montage = random_montage(rng, channels)
+            montage = fixed or random_montage(rng, channels)
         chances = CHANCES.get(state, ASLEEP)
         chances = chances | {"electrode": chances["electrode"] * min(1.3, 0.3 + channels / 8)}
         kinds = [kind for kind, chance in chances.items() if rng.random() < chance]

@@ -28,7 +28,7 @@ def test_a_shipped_file_is_int8_within_its_budget_and_from_the_recipe(name, limi
     assert path.stat().st_size <= limit_kb * 1024
     assert made["precision"] == "int8"
     assert made.items() >= checkpoint.spec.provenance.items()
-    assert made["seed"] == read_settings(DEFAULT_CHECKPOINTS[name].with_suffix(".toml"))["seed"]
+    assert made["seed"] == read_settings(DEFAULT_CHECKPOINTS[name].with_name("default.toml"))["seed"]
 
 
 @pytest.mark.parametrize("kind", ARTIFACTS)

@@ -1,1 +1,0 @@
-"""The data, recipe and checkpoints of the default models."""
