@@ -82,7 +82,8 @@ function showFigures({ usable, lost, latency_ms: latencyMs }) {
 
 function animate(nowMs) {
   requestAnimationFrame(animate);
-  if (nowMs - drawnMs >= DRAW_MS) traces?.draw((drawnMs = nowMs));
+  // On a slow phone, smooth traces give way to prompt verdicts.
+  if (nowMs - drawnMs >= Math.max(DRAW_MS, Math.min(500, 2 * link.tookMs - 100))) traces?.draw((drawnMs = nowMs));
 }
 
 requestAnimationFrame(animate);

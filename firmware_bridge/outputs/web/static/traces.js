@@ -95,7 +95,7 @@ export class Traces {
   #advance(nowMs) {
     const [newestS, passedS] = [this.rings.raw.end / this.setup.trace_hz, (nowMs - this.#drawnMs) / 1000];
     const behindS = newestS - GLIDE_S - this.#rightS;
-    this.#rightS = Math.abs(behindS) > 1 ? newestS - GLIDE_S : Math.min(newestS, this.#rightS + passedS * (1 + behindS));
+    this.#rightS = Math.abs(behindS) > 1 ? newestS - GLIDE_S : Math.min(newestS, this.#rightS + passedS * (1 + behindS - passedS));
     this.#drawnMs = nowMs;
   }
 
