@@ -27,6 +27,11 @@ WATCH_S = 45
 LIVE = "body:not(.stale)"
 # The browser's own record of when things happen, in seconds of the wall clock.
 NOTE_TOUCHES = "window.touches = []; addEventListener('pointerdown', e => touches.push(e.timeStamp))"
+FIND_BUTTON = """() => {
+    mark.scrollIntoView({block: 'center'});
+    const box = mark.getBoundingClientRect();
+    return [box.x + box.width / 2, box.y + box.height / 2];
+}"""
 NOTE_SILENCE = """new MutationObserver(() => window.silent ??= document.body.matches('.stale') ? Date.now() : null)
     .observe(document.body, {attributes: true})"""
 
@@ -70,14 +75,17 @@ def markers(browser: Any, flags: list[str]) -> None:
             slowed(direct, most_s) as url,
             browser.new_page(**PHONE) as tab,
         ):
-            tab.goto(url)
+            tab.goto(url, timeout=0)
             tab.evaluate(NOTE_TOUCHES)
+            tab.wait_for_selector("#mark:enabled", timeout=0)
+            place = tab.evaluate(FIND_BUTTON)
             for _ in range(TOUCHES):
                 time.sleep(random.uniform(0.2, 0.5))
-                tab.tap("#mark")
+                tab.touchscreen.tap(*place)
             touches_s = np.array(tab.evaluate("touches.map(ms => (performance.timeOrigin + ms) / 1000)"))
             touches_s += time.monotonic() - time.time()
-            time.sleep(3)
+            wait_for(lambda direct=direct: len(fetch_json(direct, "state")["markers"]) == TOUCHES)
+            time.sleep(1)
             child.terminate()
             child.communicate()
             onsets_s = [each.onset_s for each in edge.read_recording(path).annotations if each.text == "marker"]

@@ -6,7 +6,7 @@ import shutil
 from contextlib import closing, contextmanager
 from urllib.parse import urlsplit
 
-PHONE = {"viewport": {"width": 390, "height": 844}, "device_scale_factor": 2, "is_mobile": True, "has_touch": True}
+PHONE = {"viewport": {"width": 390, "height": 844}, "is_mobile": True, "has_touch": True}
 DESKTOP = {"viewport": {"width": 1280, "height": 900}}
 # Without these, Chromium calls its maker at every start.
 QUIET = [

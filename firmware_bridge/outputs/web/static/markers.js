@@ -5,7 +5,7 @@ import { ask, pause } from "./link.js";
 
 const KEPT_NAMES = 8;
 const TRY_MS = 20000;
-const PRESS_MS = 2000;
+const PRESS_MS = 10000;
 
 export class Markers {
   #names = [];
@@ -18,11 +18,13 @@ export class Markers {
     byId("marking").addEventListener("pointerdown", (event) => {
       this.#pressedMs = event.target.closest("button") ? event.timeStamp : -Infinity;
     });
-    byId("marking").addEventListener("keydown", (event) => (this.#pressedMs = event.timeStamp));
-    byId("marker-form").addEventListener("submit", (event) => {
-      event.preventDefault();
-      this.#mark(byId("marker-text").value.trim() || "marker", event);
+    byId("marking").addEventListener("pointercancel", () => (this.#pressedMs = -Infinity));
+    byId("marking").addEventListener("keydown", (event) => {
+      this.#pressedMs = event.key === "Enter" ? event.timeStamp : -Infinity;
     });
+    // Enter clicks the button too. A submit event would carry the time at which a busy page got round to it.
+    byId("mark").addEventListener("click", (event) => this.#mark(byId("marker-text").value.trim() || "marker", event));
+    byId("marker-form").addEventListener("submit", (event) => event.preventDefault());
   }
 
   // `hint` says why no marker can be set, if that is so.
