@@ -74,9 +74,11 @@ class Tally:
         return self._windows[CLEAN] / self._windows.total() if self._windows else None
 
     def push(self, step: Step) -> None:
-        lost = ~np.isfinite(step.raw).any(axis=0)
-        self._count_lost(lost, explained=step.board_lost)
-        self.samples += len(lost)
+        if not np.isfinite(step.raw[0]).all():  # a lost sample is NaN on every channel
+            self._count_lost(~np.isfinite(step.raw).any(axis=0), explained=step.board_lost)
+        self.samples += step.raw.shape[1]
+        while self._losses and self._losses[0][0] <= self.samples - RECENT_S * self._rate:
+            self._losses.popleft()
         for fault in step.faults:
             if fault not in self._faults:
                 self.note(self.elapsed_s, fault)
@@ -115,8 +117,6 @@ class Tally:
         self.lost_samples += count
         if count:
             self._losses.append((self.samples + len(lost), count))
-        while self._losses and self._losses[0][0] <= self.samples + len(lost) - RECENT_S * self._rate:
-            self._losses.popleft()
         if count and self._due("lost", self.elapsed_s) and not explained:
             first_s = self.elapsed_s + int(lost.argmax()) / self._rate
             self.note(first_s, f"samples were lost or are NaN; a window that lacks too many is {NO_SIGNAL}")

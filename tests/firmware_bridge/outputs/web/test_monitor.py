@@ -1,8 +1,10 @@
 import base64
-import re
+import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import edge
 from edge.detector import Verdict
@@ -40,8 +42,8 @@ def test_the_page_and_the_doctor_agree_on_hum(rms_uv):
     hum, electrodes = Hum(250, 1), Electrodes(["T7"])
     hum.push(signal)
     electrodes.push(Verdict(0, "clean", 0), Status("OK", "clean"))
-    (finding,) = judge(signal, 250, ["T7"], None)
-    assert (electrodes.states(hum.levels_uv) == ["hum"]) == (rms_uv > 50) == bool(re.search("Hz hum", str(finding)))
+    warns = "Hz hum" in str(list(judge(signal, 250, ["T7"], None)))
+    assert (electrodes.states(hum.levels_uv) == ["hum"]) == (rms_uv > 50) == warns
 
 
 @pytest.mark.parametrize(
@@ -109,3 +111,19 @@ def test_the_timeline_and_the_usable_share_forget_and_the_state_stays_small():
     assert facts["timeline"] == [[100, 369, "clean"], [370, 384, "eye"], [385, 399, "clean"]]
     assert facts["usable"] == [45 / 60, 285 / 400]
     assert len(monitor.frame.json) + len(monitor.frame.trace("raw", 0)["points"]) < 50_000
+
+
+@given(
+    st.sampled_from([100, 125, 250, 499.97]),
+    st.integers(1, 3),
+    st.integers(7, 900),
+    st.lists(st.tuples(st.integers(0, 999), st.integers(1, 600), st.sampled_from([np.nan, 0, 187_500])), max_size=4),
+)
+def test_any_stream_gives_a_state_that_a_browser_can_read(rate, channels, chunk, harms):
+    signal = background(channels, 3, rate)
+    for start, length, value in harms:
+        signal[start % channels :, start : start + length] = value
+    source, tally = Scripted(signal, NAMES[:channels], rate, chunk=chunk), Tally(rate, lambda _: None)
+    monitor = Monitor(source, tally)
+    play(source, tally, monitor)
+    assert len(json.loads(monitor.frame.json, parse_constant=pytest.fail)["states"]) == channels
