@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.dsp.gate import Gate, ramp_ends
 from edge.dsp.montage import montage_matrix
+from edge.dsp.neighbours import MOST_CHANNELS, Neighbours
 from edge.dsp.overlap import OverlapAdd
 from edge.dsp.scaling import scale_windows
 from edge.dsp.signals import threshold_for
@@ -32,6 +33,10 @@ class FrameEstimates:
         # The probabilities add up to 1, so one product both sums the chosen kinds and puts the sum on the ramp.
         self._ramp = ((np.isin(stream.kinds, list(chosen)) - lowest) / (highest - lowest)).astype(np.float32)
         self._model, self._shape = model, (-1, len(names), stream.parts, spec.output_samples)
+        self._neighbours = None
+        if stream.last_part_above_hz and 1 < len(names) <= MOST_CHANNELS:
+            cycles, places = stream.last_part_above_hz / spec.sampling_rate, np.arange(spec.output_samples)
+            self._neighbours = Neighbours(len(names), cycles, stream.input_samples, spec.output_start + places)
         skip = stream.input_samples - spec.hop_samples - spec.output_start
         self._join = OverlapAdd(len(names), spec.output_samples, spec.hop_samples, skip)
 
@@ -39,8 +44,10 @@ class FrameEstimates:
         if seen.frames is None:
             return seen.resampled[:, :0]
         shares = np.minimum(np.maximum(seen.frames.kinds @ self._ramp, 0), 1)
-        artifact = (shares[:, :, None] @ seen.frames.artifact_uv.reshape(self._shape))[:, :, 0]
-        return self._join.push(check_finite(self._model, artifact))
+        artifact = check_finite(self._model, shares[..., None] * seen.frames.artifact_uv.reshape(self._shape))
+        if self._neighbours:
+            self._neighbours.refine(seen.frames.signal_uv, artifact[:, :, -1])
+        return self._join.push(artifact.sum(axis=2))
 
 
 class WindowEstimates:

@@ -13,8 +13,9 @@ from edge.models.loading import Model
 
 
 class Frames(NamedTuple):
-    """A streaming network's outputs, as `spec.Stream` describes them."""
+    """A streaming network's outputs, as `spec.Stream` describes them, and the signal that it was given."""
 
+    signal_uv: np.ndarray
     labels: np.ndarray
     artifact_uv: np.ndarray
     kinds: np.ndarray
@@ -59,7 +60,7 @@ class Front:
         held = np.ascontiguousarray(held)
         frames = np.ndarray((count, len(held), size), np.float32, held, strides=(4 * hop, *held.strides))
         labels, artifact_uv, kinds, self._state = self.model.run(frames, self._electrodes, self._state)
-        return Frames(labels, artifact_uv, kinds)
+        return Frames(frames, labels, artifact_uv, kinds)
 
 
 def check_finite(model: Model, output: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ class Stream:
     kinds: tuple[str, ...]
     # The probability from which each strength subtracts a part. `ModelSpec.thresholds` are the sensitivities.
     strengths: dict[str, float] = field(default_factory=lambda: {"low": 0.8, "normal": 0.5, "high": 0.2})
+    # If the last part is all that lies above a frequency, the runtime refines it; see `edge.dsp.neighbours`.
+    last_part_above_hz: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -120,6 +122,7 @@ class ModelSpec:
             named = stream.kinds[:1] == (CLEAN,) and all(isinstance(kind, str) for kind in stream.kinds)
             graded = all(0 < stream.strengths.get(level, 0) < 1 for level in LEVELS)
             _require(whole and named and graded and self.window_samples >= self.hop_samples, "stream", stream)
+            _require(0 <= stream.last_part_above_hz < self.sampling_rate / 2, "stream", stream)
             plain = not self.montage and self.scaling == "none" and self.detrend_order is None
             _require(plain and self.output == "artifact", "input or output for a stream", self.architecture)
 

@@ -52,7 +52,7 @@ class StreamNetwork(Network):
             output_start=START,
             output_samples=OUTPUT,
             hop_samples=HOP,
-            stream=Stream(INPUT, (4, width), 2, LABELS),
+            stream=Stream(INPUT, (4, width), 2, LABELS, last_part_above_hz=bands.SPLIT_HZ),
         )
         seen, hidden = COEFFICIENTS + GLIMPSES, width + 16
         analysis, synthesis = bands.filter_bank()

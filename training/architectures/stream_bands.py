@@ -1,9 +1,11 @@
 """The streaming network's frames, and the filters that it starts from."""
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
+from edge.dsp.neighbours import lowpass
 from edge.dsp.overlap import cross_fade
 from training.architectures.blocks import wavelets
 
@@ -19,12 +21,10 @@ GLIMPSES = 24
 
 def _lowpass(hz: float) -> Tensor:
     """(OUTPUT, INPUT): the output samples, low-passed with no shift in time."""
-    places = torch.arange(START, START + OUTPUT)[:, None]
+    places = np.arange(START, START + OUTPUT)
     # The split must be one filter for all samples. The other bands are as sharp as each sample's look-ahead allows.
-    reach = INPUT - START - OUTPUT + 1 if hz == SPLIT_HZ else (INPUT - places).clamp(max=START)
-    distance = torch.arange(INPUT) - places
-    taps = torch.sinc(2 * hz / RATE * distance) * torch.cos(torch.pi / 2 * (distance / reach).clamp(-1, 1)) ** 2
-    return taps / taps.sum(dim=1, keepdim=True)
+    reach = INPUT - int(places[-1]) if hz == SPLIT_HZ else np.minimum(INPUT - places, START)[:, None]
+    return torch.from_numpy(lowpass(hz / RATE, INPUT, places, reach)).float()
 
 
 def parts() -> Tensor:
