@@ -71,7 +71,7 @@ def _event(row: dict[str, str]) -> Annotation | None:
     if "onset" not in filled:
         return None
     text = next((filled[name] for name in _TEXT_COLUMNS if name in filled), _UNNAMED)
-    return Annotation(_seconds(filled, "onset"), _seconds(filled, "duration"), printable(text))
+    return Annotation(_seconds(filled, "onset"), _seconds(filled, "duration"), printable(text).strip())
 
 
 def _seconds(row: dict[str, str], column: str) -> float:

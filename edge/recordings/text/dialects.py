@@ -29,7 +29,9 @@ _TIME_NAME = re.compile(r"time|^(t|ts|zeit|temps|tiempo|tempo|unix|elapsed|secon
 _COUNTER_NAME = re.compile(
     r"^(|unnamed: 0|#|n|no\.?|id|idx|row|samples?|frame)$|index|counter|packet|package|^sample", re.I
 )
-_EVENT_NAME = re.compile(r"marker(?!.?(index|type))|event|trig|^stim|annot|^elements$|^label|comment|^notes?$", re.I)
+_EVENT_NAME = re.compile(
+    r"marker(?!.?(index|type))|event(?!.?(date|duration))|trig|^stim|annot|^elements$|^label|comment|^notes?$", re.I
+)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|[_ /](?i:([num\u00b5\u03bc]?V)))")
 _UNIT = re.compile(r"\bunits?\W{1,40}(\w+)|\bin (\w{0,12}volts)", re.I)
 _OPENVIBE_TIME = re.compile(r"Time:(\d{1,6}(?:\.\d+)?) ?Hz")

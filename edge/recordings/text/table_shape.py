@@ -163,7 +163,7 @@ def _header(lines: Sequence[str], delimiter: str | None, kinds: Sequence[Kind]) 
             continue
         elif _is_setting(lines[at], filled):
             continue
-        elif sum(is_number(cell) and not cell.isdecimal() for cell in filled) > len(filled) / 3:
+        elif sum(is_number(cell) and not cell.isdecimal() for cell in filled) > len(filled) / 3 or _are_values(filled):
             raise RecordingError(f"line {at + 1} is neither a header nor a whole row of numbers: mend or delete it")
         if len(cells) == needed - 1 and len(cells) > 1 and (delimiter is None or '"' in lines[at]):
             cells = ["", *cells]  # R gives the column of row names no header
@@ -177,6 +177,12 @@ def _header(lines: Sequence[str], delimiter: str | None, kinds: Sequence[Kind]) 
         titles = (f"{name} ({unit})" if unit.strip("-") and "(" not in name else name for name, unit in named)
         return [printable(title) for title in titles], at
     return [f" ({unit})" if unit else "" for unit in units], len(lines)
+
+
+def _are_values(cells: Sequence[str]) -> bool:
+    """Whole numbers may name columns, but no two alike."""
+    numbers = [cell for cell in cells if is_number(cell)]
+    return len(numbers) > len(cells) / 2 and len(set(numbers)) < len(numbers) - 1
 
 
 def _is_unit(cell: str) -> bool:

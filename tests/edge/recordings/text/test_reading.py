@@ -150,6 +150,7 @@ REFUSALS = [
     (table("time,ECG,AccX", TIMES, *SIGNAL[:2]), "--channels"),
     (CLEAN.replace(ROWS[300], "1.200,oops,1,2"), "line 302 has 'oops' for 'Fp1'"),
     (CLEAN.replace(ROWS[0], "0.000,oops,1.5,2.5"), "line 2"),
+    ("7,x,0,0,0\n" + "7,5,0,0,0\n" * 9, "line 1 is neither a header"),
     (re.sub(r"-([\d.]+)", r"(\1)", CLEAN), "save its numbers plainly"),
     (table("time,Fp1", TIMES, *SIGNAL), "names 2 columns, but the rows have 4"),
     (table("Fp1\tFp2", ["1,234"] * 9, ["5,678"] * 9, delimiter="\t"), "thousands separator"),
