@@ -25,7 +25,7 @@ COLUMNS = (
     Column("verdict", "verdict"),
 )
 COLOURS = {"fp32": "#0072b2", "fp16": "#009e73", "int8": "#d55e00"}
-LOSS_UNITS = {"detect": "points", "clean": "dB"}
+LOSS_UNITS = {"detect": "points", "clean": "dB", "both": "points or dB"}
 
 
 def rows(

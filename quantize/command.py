@@ -12,9 +12,11 @@ from edge.errors import EdgeError
 from training.arguments import add_data_arguments
 from training.config import DEFAULT_CHECKPOINTS
 
+SHIPPED = {"default": DEFAULT_CHECKPOINTS["detector"], **DEFAULT_CHECKPOINTS}
 PRECISIONS = ("fp32", "fp16", "int8")
 LEVELS = (0, 0.25, 0.5, 0.65, 0.75, 0.85)
-MAX_LOSS = {"detect": 1.0, "clean": 0.5}
+MAX_LOSS = {"detect": 1.0, "clean": 0.5, "both": 0.5}
+UNPRUNABLE = "is not pruned, since its layers share one width: train a narrower one with edge-train --option width=40"
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -32,8 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     add_version_flag(parser)
     parser.add_argument(
         "checkpoint",
-        type=lambda text: DEFAULT_CHECKPOINTS.get(text, Path(text)),
-        help="from edge-train, or the shipped 'detector' or 'cleaner'",
+        help="from edge-train, or 'default' for the shipped one ('detector' and 'cleaner' mean the same)",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help=".onnx or .tflite (default: CHECKPOINT's name, .onnx)")
     parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
@@ -57,7 +58,8 @@ def _parser() -> argparse.ArgumentParser:
         "--max-loss",
         type=float,
         metavar="LOSS",
-        help="points of accuracy and of AUROC for a detector (default: 1), dB of SNR for a cleaner (default: 0.5)",
+        help="points of accuracy and of AUROC for a detector (default: 1), dB of SNR for a cleaner (default: 0.5), "
+        "each of these for a model that is both (default: 0.5)",
     )
     parser.add_argument("--channels", type=int, default=8, metavar="N", help="to time the files with (default: 8)")
     add_data_arguments(parser)
@@ -69,7 +71,7 @@ def _quantize(arguments: argparse.Namespace) -> None:
     limits = {
         name: value for name in ("max_kb", "max_ms", "max_loss") if (value := getattr(arguments, name)) is not None
     }
-    out = arguments.out or Path(f"{arguments.checkpoint.stem}.onnx")
+    out = arguments.out or Path(f"{Path(arguments.checkpoint).stem}.onnx")
     picture = arguments.plot or (out.with_name(f"{out.name}.png") if limits and not _pinned(arguments) else None)
     _check(arguments, out, picture)
     with needs_extra("train"):
@@ -80,23 +82,29 @@ def _quantize(arguments: argparse.Namespace) -> None:
         from quantize.search import Budget, search
         from quantize.workshop import Workshop
         from training.checkpoint import load_checkpoint
-        from training.datasets import open_dataset
+        from training.datasets import Dataset, open_dataset
         from training.progress import say
 
-    network = load_checkpoint(arguments.checkpoint)
+    network = load_checkpoint(SHIPPED.get(arguments.checkpoint, Path(arguments.checkpoint)))
     spec, file_format = network.spec, out.suffix[1:]
-    exporter_class(file_format)
+    exporter_class(file_format, spec)
+    if spec.stream and any(arguments.prune or ()):
+        raise EdgeError(f"{spec.architecture} {UNPRUNABLE}")
     if arguments.data is None:
         say("no --data given: calibrating and scoring on simulated signal only")
     # With the seed that the network was trained with, a cache of that training is found again.
     seed, options = spec.provenance.get("seed", 0), dict(arguments.data_option)
-    training, validation = (
-        open_dataset(arguments.dataset, spec, arguments.data, split, seed, arguments.cache, **options)
-        for split in ("train", "validation")
-    )
+
+    def dataset(split: str) -> Dataset:
+        return open_dataset(arguments.dataset, spec, arguments.data, split, seed, arguments.cache, **options)
+
+    validation = dataset("validation")
+    training = validation if spec.stream else dataset("train")  # a streaming network is neither calibrated nor tuned
     workshop = Workshop(network, training, validation, file_format, arguments.steps, arguments.validation_batches)
     budget = Budget(**{"max_loss": MAX_LOSS[spec.task]} | limits)
-    levels = arguments.prune or (LEVELS if limits else (0,))
+    levels = arguments.prune or (LEVELS if limits and not spec.stream else (0,))
+    if limits and spec.stream and not arguments.prune:
+        say(f"{spec.architecture} {UNPRUNABLE}")
     precisions = arguments.precision or (PRECISIONS if limits else ("int8",))
     candidates = search(workshop, levels, precisions, budget, arguments.channels, stop=not arguments.prune)
     chosen, unit = budget.choose(candidates), candidate_summary.LOSS_UNITS[spec.task]

@@ -42,9 +42,13 @@ class OnnxExporter:
             to_int8(model, self._ranges(tail), self._float_parts)
         elif precision == "fp16":
             _halve_weights(model.graph, self._float_parts)
-        _compact(model)
-        helper.set_model_props(model, {METADATA_KEY: spec.to_json()})
-        return model.SerializeToString()
+        return finished(model, spec)
+
+
+def finished(model: onnx.ModelProto, spec: ModelSpec) -> bytes:
+    _compact(model)
+    helper.set_model_props(model, {METADATA_KEY: spec.to_json()})
+    return model.SerializeToString()
 
 
 def _trace(network: Network, windows: np.ndarray) -> bytes:

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from edge.bench.timing import interleaved
+from edge.models.contract import example_inputs
 from edge.models.loading import open_model
 from edge.models.runtimes import Run
 from quantize.errors import ExportError
@@ -69,7 +70,7 @@ def search(
             continue
         latest = [workshop.candidate(precision, budget.max_loss) for precision in dict.fromkeys(precisions)]
         candidates += latest
-        _time(candidates, len(workshop.spec.montage) or channels, workshop.spec.window_samples)
+        _time(candidates, example_inputs(workshop.spec, channels))
         hopeless = all(candidate.loss > budget.max_loss for candidate in latest)
         enough = budget.limits_cost and not all(map(budget.objections, latest))
         if stop and (hopeless or enough):
@@ -79,16 +80,15 @@ def search(
     return candidates
 
 
-def _seconds(run: Run, window: np.ndarray) -> float:
+def _seconds(run: Run, inputs: Sequence[np.ndarray]) -> float:
     # CPU time, so that other work on the machine does not decide a budget. Windows counts it in steps of 16 ms.
     clock = time.perf_counter if sys.platform == "win32" else time.thread_time
     started_s = clock()
-    run(window)
+    run(*inputs)
     return clock() - started_s
 
 
-def _time(candidates: Sequence[Candidate], channels: int, samples: int) -> None:
-    window = np.random.default_rng(0).standard_normal((1, channels, samples), np.float32)
-    calls = [partial(_seconds, open_model(candidate.content).run, window) for candidate in candidates]
+def _time(candidates: Sequence[Candidate], inputs: Sequence[np.ndarray]) -> None:
+    calls = [partial(_seconds, open_model(candidate.content).run, inputs) for candidate in candidates]
     for candidate, times_s in zip(candidates, interleaved(calls, TIMED_CALLS), strict=True):
         candidate.inference_ms = 1000 * statistics.median(times_s)

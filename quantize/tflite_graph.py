@@ -61,7 +61,7 @@ def free_channels(model: Any, traced: int) -> None:
         if (index := SHAPE_INPUTS.get(kind_of(model, operator))) is not None:
             tensor = graph.tensors[operator.inputs[index]]
             sizes = np.frombuffer(bytes(model.buffers[tensor.buffer].data), np.int32)
-            tensor.buffer = _add_buffer(model, _freed(sizes, traced).tobytes())
+            tensor.buffer = add_buffer(model, _freed(sizes, traced).tobytes())
     for tensor in graph.tensors:
         if tensor.shape is not None and not is_constant(model, tensor):
             tensor.shapeSignature = _freed(np.array(tensor.shape, np.int32), traced)
@@ -78,7 +78,7 @@ def compact(model: Any) -> None:
     buffers, model.buffers = model.buffers, [schema.BufferT()]
     for tensor in (tensor for graph in model.subgraphs for tensor in graph.tensors):
         data = buffers[tensor.buffer].data
-        tensor.name, tensor.buffer = None, 0 if data is None or not len(data) else _add_buffer(model, bytes(data))
+        tensor.name, tensor.buffer = None, 0 if data is None or not len(data) else add_buffer(model, bytes(data))
         tensor.shape = np.array([] if tensor.shape is None else tensor.shape, np.int32)
         if (grid := tensor.quantization) is None or grid.scale is None:
             tensor.quantization = None
@@ -92,11 +92,11 @@ def compact(model: Any) -> None:
 
 def describe(model: Any, spec: ModelSpec) -> None:
     entry = schema.MetadataT()
-    entry.name, entry.buffer = METADATA_KEY, _add_buffer(model, spec.to_json().encode())
+    entry.name, entry.buffer = METADATA_KEY, add_buffer(model, spec.to_json().encode())
     model.metadata = [entry]
 
 
-def _add_buffer(model: Any, data: bytes) -> int:
+def add_buffer(model: Any, data: bytes) -> int:
     model.buffers.append(schema.BufferT())
     model.buffers[-1].data = np.frombuffer(data, np.uint8)
     return len(model.buffers) - 1

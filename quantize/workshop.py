@@ -82,8 +82,9 @@ class Workshop:
 
     def candidate(self, precision: str, max_loss: float) -> Candidate:
         """The network in a precision. If int8 loses more than `max_loss`, the remedies are tried, cheapest first."""
-        best, tail = self._make(self._export, precision, 0.0, "min-max" if precision == "int8" else ""), 0.0
-        if precision != "int8" or best.loss <= max_loss:
+        calibrated = precision == "int8" and not self.spec.stream
+        best, tail = self._make(self._export, precision, 0.0, "min-max" if calibrated else ""), 0.0
+        if not calibrated or best.loss <= max_loss:
             return best
         say(f"int8 loses {best.loss:.2f}: trying narrower ranges")
         for trial in TAILS:
@@ -132,7 +133,7 @@ class Workshop:
 
 def _batches(dataset: Dataset, count: int, spec: ModelSpec) -> list[Batch]:
     batches = fixed_batches(dataset, count, BATCH_SIZE)
-    if spec.task == "detect" or spec.montage:
+    if spec.task != "clean" or spec.montage:
         return batches
     # To these cleaners each channel is a window, and a whole cap's would take gigabytes. Channels come shuffled.
     return [

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from edge.bench.peers import PEERS
 from edge.cleaner import Cleaner
 from edge.detector import Detector
 from edge.dsp.preprocessing import preprocess
+from edge.joint import push_both
 from edge.models.loading import load_model
 from edge.models.spec import ModelSpec
 
@@ -23,6 +25,8 @@ class Case:
     threads: int
     channels: int
     rate: int
+    task: str = "detect"  # or "clean", or "both" in one pass
+    pushes: int = 1  # in a second. Each gives a detector's verdict.
 
 
 class Times(NamedTuple):
@@ -50,23 +54,30 @@ class Stream:
     def __init__(self, case: Case, chunks: Iterator[np.ndarray]) -> None:
         self._chunks = chunks
         self._runs: list[tuple[float, float]] = []
-        self._is_peer = case.is_peer
+        self._is_peer, self._pushes = case.is_peer, case.pushes
         if case.is_peer:
             self._push = PEERS[case.source].prepare(case.rate, case.channels)
             return
         self._model = load_model(case.source, case.threads)
         names = electrodes(self._model.spec) or [str(number) for number in range(case.channels)]
-        kind = Detector if self._model.spec.task == "detect" else Cleaner
-        self._push = kind(case.rate, names, model=replace(self._model, run=self._timed_run)).push
+        timed = replace(self._model, run=self._timed_run)
+        detector = partial(Detector, case.rate, names, 1 / case.pushes, model=timed)
+        cleaner = partial(Cleaner, case.rate, names, model=timed)
+        if case.task == "both":
+            self._push = partial(push_both, detector(), cleaner())
+        else:
+            self._push = (detector if case.task == "detect" else cleaner)().push
 
     def step(self) -> Times:
-        chunk = next(self._chunks)
         self._runs.clear()
-        started_s = time.perf_counter()
-        self._push(chunk)
-        ended_s = time.perf_counter()
-        first_run_s = self._runs[0][0] if self._runs else ended_s
-        return Times(ended_s - started_s, first_run_s - started_s, sum(end - start for start, end in self._runs))
+        total_s = preprocessing_s = 0.0
+        for piece in np.array_split(next(self._chunks), self._pushes, axis=1):
+            done, started_s = len(self._runs), time.perf_counter()
+            self._push(piece)
+            ended_s = time.perf_counter()
+            total_s += ended_s - started_s
+            preprocessing_s += (self._runs[done][0] if self._runs[done:] else ended_s) - started_s
+        return Times(total_s, preprocessing_s, sum(end - start for start, end in self._runs))
 
     def first_result(self) -> Times:
         """Push until the network has run, which takes several seconds of signal if its window is long."""
@@ -75,8 +86,8 @@ class Stream:
             if self._runs or self._is_peer:
                 return times
 
-    def _timed_run(self, windows: np.ndarray) -> Sequence[np.ndarray]:
+    def _timed_run(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:
         started_s = time.perf_counter()
-        outputs = self._model.run(windows)
+        outputs = self._model.run(*inputs)
         self._runs.append((started_s, time.perf_counter()))
         return outputs

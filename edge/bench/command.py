@@ -6,13 +6,13 @@ from pathlib import Path
 
 from edge.bench import results
 from edge.bench.machine import condition, describe_machine, usable_cores
-from edge.bench.measure import Settings, measure, plan_models, plan_peers
+from edge.bench.measure import SHIPPED_NAMES, Settings, measure, plan_models, plan_peers
 from edge.bench.outputs import PLOTS, check_writable
 from edge.bench.quality import read_marked
 from edge.cli import add_version_flag, needs_extra, run_command, say, whole_file
 from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from edge.models.loading import DEFAULTS, ROLES
+from edge.models.loading import default_file
 from edge.models.runtimes import PACKAGES, installed_runtime
 from edge.models.spec import MAX_RATE_HZ, MIN_RATE_HZ
 
@@ -36,7 +36,7 @@ def _parser() -> argparse.ArgumentParser:
         "models",
         nargs="*",
         metavar="MODEL",
-        help="model files, folders of them, or the shipped 'detector' or 'cleaner' (default: both of those)",
+        help="model files, folders of them, or the shipped model as 'detector', 'cleaner' or 'joint' (default: all)",
     )
     parser.add_argument("--channels", type=int, nargs="+", default=[8], metavar="N", help="default: 8")
     parser.add_argument("--threads", type=int, nargs="+", default=[1], metavar="N", help="for inference (default: 1)")
@@ -67,17 +67,19 @@ def _parser() -> argparse.ArgumentParser:
 def _bench(arguments: argparse.Namespace) -> None:
     _check(arguments)
     earlier = results.read_earlier(arguments.against) if arguments.against else None
-    paths = list(
-        {path.resolve(): path for name in arguments.models or ROLES.values() for path in _files(name)}.values()
-    )
+    files: dict[Path, set[str]] = {}
+    for name in arguments.models or ["default"]:
+        tasks = [task for task, role in SHIPPED_NAMES.items() if role == name] or SHIPPED_NAMES
+        for path in _files(name):
+            same = next((known for known in files if known.resolve() == path.resolve()), path)
+            files.setdefault(same, set()).update(tasks)
     threads, channels = (list(dict.fromkeys(counts)) for counts in (arguments.threads, arguments.channels))
     settings = Settings(
         arguments.rate, arguments.windows or (PACED_WINDOWS if arguments.realtime else WINDOWS), arguments.realtime
     )
     before = condition()
-    plan = list(
-        plan_models(paths, threads, channels, settings.rate, read_marked(arguments.data) if arguments.data else [])
-    )
+    marked = read_marked(arguments.data) if arguments.data else []
+    plan = list(plan_models(files, threads, channels, settings.rate, marked, arguments.peers))
     plan += plan_peers(channels, settings.rate) if arguments.peers else ()
     if max(threads) > usable_cores():
         say(f"--threads {max(threads)} is more than the cores at hand ({usable_cores()}), so those rows will be slow")
@@ -116,9 +118,9 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _files(name: str) -> list[Path]:
-    if name in ROLES.values():
+    if name in ("default", *SHIPPED_NAMES.values()):
         formats = list(filter(installed_runtime, PACKAGES)) or ["onnx"]  # whose loading then says what to install
-        return [DEFAULTS / f"{name}.{file_format}" for file_format in formats]
+        return list(map(default_file, formats))
     path = Path(name)
     if path.suffix == ".safetensors":
         raise EdgeError(f"{path} is a checkpoint: turn it into a model file with edge-quantize")

@@ -2,10 +2,11 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib.util import find_spec
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from edge.bench.timing import interleaved, paced
 from edge.bench.workload import busy_seconds
 from edge.cli import say
 from edge.errors import SignalError
-from edge.models.loading import load_model
+from edge.models.loading import DEFAULTS, ROLES, load_model
 from edge.models.runtimes import format_of, installed_runtime
 
 
@@ -30,29 +31,38 @@ class Settings(NamedTuple):
 
 
 Planned = tuple[Case, dict[str, Any]]
+LIVE_PUSHES = 4  # as many verdicts a second as edge-run gives
+SHIPPED_NAMES = {**ROLES, "both": "joint"}
 
 
 def plan_models(
-    paths: Sequence[Path], threads: Sequence[int], channels: Sequence[int], rate: int, marked: Sequence[Marked]
+    files: Mapping[Path, Collection[str]],
+    threads: Sequence[int],
+    channels: Sequence[int],
+    rate: int,
+    marked: Sequence[Marked],
+    with_peers: bool = False,
 ) -> Iterator[Planned]:
-    """Each case, with the figures that need no clock."""
-    for path, name in zip(paths, _names(paths), strict=True):
+    """Each case, with the figures that need no clock. A file is timed at those of its tasks that are asked for."""
+    for (path, asked), name in zip(files.items(), _names(list(files)), strict=True):
         model = load_model(path)
         made, content = model.spec.provenance, path.read_bytes()
-        facts = {
-            "model": name,
-            "task": model.spec.task,
-            "precision": str(made.get("precision", "unknown")),
-            "runtime": str(installed_runtime(format_of(content))).replace("_", "-"),
-            "size_kb": len(content) / 1024,
-            "parameters": made["parameters"] if isinstance(made.get("parameters"), int) else None,
-        }
-        try:
-            facts |= measure_quality(model, marked) if marked else {}
-        except SignalError as error:
-            say(f"no quality for {name}: {error}")
-        for count in itertools.product(threads, [len(electrodes(model.spec))] if model.spec.montage else channels):
-            yield Case(str(path.resolve()), False, *count, rate), facts
+        for task in (task for task in SHIPPED_NAMES if task in asked and model.spec.does(task)):
+            facts = {
+                "model": SHIPPED_NAMES[task] if path.parent == DEFAULTS else name,
+                "task": task,
+                "precision": str(made.get("precision", "unknown")),
+                "runtime": str(installed_runtime(format_of(content))).replace("_", "-"),
+                "size_kb": len(content) / 1024,
+                "parameters": made["parameters"] if isinstance(made.get("parameters"), int) else None,
+            }
+            try:
+                facts |= measure_quality(model, marked, task) if marked and task != "both" else {}
+            except SignalError as error:
+                say(f"no quality for {name}: {error}")
+            counts = [len(electrodes(model.spec))] if model.spec.montage else channels
+            for *count, pushes in itertools.product(threads, counts, _pushes(task, with_peers)):
+                yield Case(str(path.resolve()), False, count[0], count[1], rate, task, pushes), facts
 
 
 def plan_peers(channels: Sequence[int], rate: int) -> Iterator[Planned]:
@@ -60,18 +70,27 @@ def plan_peers(channels: Sequence[int], rate: int) -> Iterator[Planned]:
         if not find_spec(peer.package):
             say(f"{name} is left out: it needs pip install {peer.package}")
             continue
+        facts = {"model": name, "task": peer.task, "runtime": peer.package}
         for count in channels:
             if count == 1:
                 say(f"{name} is left out at 1 channel: it needs several")
-            else:
-                yield Case(name, True, 1, count, rate), {"model": name, "task": peer.task, "runtime": peer.package}
+                continue
+            for pushes in _pushes(peer.task, True):
+                yield Case(name, True, 1, count, rate, peer.task, pushes), facts
+
+
+def _pushes(task: str, with_peers: bool) -> tuple[int, ...]:
+    if task == "both":
+        return (LIVE_PUSHES,)
+    return (1, LIVE_PUSHES) if task == "detect" and with_peers else (1,)
 
 
 def measure(plan: Sequence[Planned], settings: Settings) -> list[dict[str, Any]]:
     rows, streams, seconds = [], [], cache(busy_seconds)
     for number, (case, facts) in enumerate(plan, 1):
         say(f"starting {number} of {len(plan)} in a process of its own", passing=True)
-        rows.append({**facts, "threads": case.threads, "channels": case.channels, **cold_start(case)})
+        counts = {"pushes": case.pushes, "threads": case.threads, "channels": case.channels}
+        rows.append({**facts, **counts, **cold_start(case)})
         streams.append(Stream(case, chunks_for(case, seconds(case.rate, case.channels))))
         streams[-1].first_result()
     with _one_blas_thread():
@@ -79,7 +98,15 @@ def measure(plan: Sequence[Planned], settings: Settings) -> list[dict[str, Any]]
             [stream.step for stream in streams], settings.windows, lambda done: say(f"timing: {done:.0%}", passing=True)
         )
     say("", passing=True)
-    return [row | statistics(times, not case.is_peer) for row, times, (case, _) in zip(rows, found, plan, strict=True)]
+    peers, job = {}, itemgetter("task", "pushes", "channels")
+    for row, times, (case, _) in zip(rows, found, plan, strict=True):
+        row |= statistics(times, not case.is_peer)
+        if case.is_peer:
+            peers[job(row)] = row
+    for row in rows:
+        if (peer := peers.get(job(row), row)) is not row:
+            row |= {"peer": peer["model"], "times_faster": peer["p50_ms"] / row["p50_ms"]}
+    return rows
 
 
 def statistics(times: Sequence[Times], with_parts: bool) -> dict[str, float]:

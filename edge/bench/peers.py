@@ -21,7 +21,7 @@ class Peer(NamedTuple):
 
 
 def _potato(rate: int, channels: int) -> Push:
-    """The Riemannian potato: one covariance, and its distance from those of rest."""
+    """The Riemannian potato: the last second's covariance, and its distance from those of rest."""
     try:
         from pyriemann.artifact_detection import Potato
     except ImportError:
@@ -30,7 +30,14 @@ def _potato(rate: int, channels: int) -> Push:
     ridge = 1e-3 * np.eye(channels)
     seconds = np.hsplit(preprocess(resting(rate, channels, CALIBRATION_S), rate), CALIBRATION_S)
     potato = Potato().fit(np.array([second @ second.T / rate + ridge for second in seconds]))
-    return lambda second: potato.predict((second @ second.T / rate + ridge)[None])
+    latest = seconds[-1]
+
+    def push(chunk: np.ndarray) -> object:
+        nonlocal latest
+        latest = chunk if chunk.shape[1] == rate else np.hstack((latest[:, chunk.shape[1] :], chunk))
+        return potato.predict((latest @ latest.T / rate + ridge)[None])
+
+    return push
 
 
 def _asr(rate: int, channels: int) -> Push:

@@ -39,6 +39,6 @@ def plot(results: Results, path: Path) -> None:
 
 def _label(row: Row) -> str:
     threads = f", {row['threads']} threads" if row["threads"] > 1 else ""
-    return printable(
-        f"{row['model']} {row.get('precision', '')}".strip() + f", {row['runtime']}, {row['channels']} ch{threads}"
-    )
+    job = row.get("task", "") + (f" {row['pushes']}/s" if row.get("pushes", 1) > 1 else "")
+    name = f"{row['model']} {row.get('precision', '')}".strip()
+    return printable(f"{name}, {row['runtime']}, {job}, {row['channels']} ch{threads}")

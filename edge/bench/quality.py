@@ -40,8 +40,8 @@ def read_marked(paths: Sequence[Path]) -> list[Marked]:
     return marked
 
 
-def measure_quality(model: Model, marked: Sequence[Marked]) -> dict[str, float]:
-    return (_detector if model.spec.task == "detect" else _cleaner)(model, marked)
+def measure_quality(model: Model, marked: Sequence[Marked], task: str) -> dict[str, float]:
+    return (_detector if task == "detect" else _cleaner)(model, marked)
 
 
 def _marked(recording: Recording) -> Marked:

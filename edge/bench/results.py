@@ -14,6 +14,8 @@ COLUMNS = (
     Column("model", "model"),
     Column("precision", "precision"),
     Column("runtime", "runtime"),
+    Column("task", "task"),
+    Column("pushes", "/s", "d"),
     Column("threads", "thr", "d"),
     Column("channels", "ch", "d"),
     Column("size_kb", "KB", ",.1f"),
@@ -29,20 +31,25 @@ COLUMNS = (
     Column("inference_share", "net%", ".0%"),
     Column("real_time_factor", "RTF", ".5f"),
     Column("peak_mb", "MB", ".0f"),
+    Column("times_faster", "x faster", ".2f"),
+    Column("peer", "than"),
     Column("p50_change", "p50 change", "+.0%"),
     Column("size_change", "KB change", "+.0%"),
     Column("peak_change", "MB change", "+.0%"),
 )
 QUALITY_COLUMNS = (
-    *COLUMNS[:3],
+    *COLUMNS[:4],
     Column("auroc", "AUROC", ".4f"),
     Column("found", "artifacts found", ".1%"),
     Column("false_alerts", "false alerts", ".1%"),
     Column("removed_db", "removed dB", "z.2f"),
     Column("clean_change", "clean change", ".2%"),
 )
-LEGEND = "Times are ms for each second of signal. net: the network alone. pre: before it. RTF: time used / signal time."
-IDENTITY = ("model", "precision", "runtime", "threads", "channels")
+LEGEND = (
+    "Times are ms for each second of signal. /s: pushes, and so verdicts, a second. both: one pass for both tasks.\n"
+    "net: the network alone. pre: before it. RTF: time used / signal time."
+)
+IDENTITY = ("model", "precision", "runtime", "task", "threads", "channels")
 CHANGES = {"p50_ms": "p50_change", "size_kb": "size_change", "peak_mb": "peak_change"}
 
 Results = dict[str, Any]
@@ -100,10 +107,10 @@ def compare(results: Results, earlier: Results) -> list[str]:
 
 
 def _identity(row: Row) -> tuple[Any, ...]:
-    return tuple(row.get(key) for key in IDENTITY)
+    return *(row.get(key) for key in IDENTITY), row.get("pushes", 1)
 
 
 def _tables(results: Results) -> list[tuple[tuple[Column, ...], list[Row]]]:
     rows = results["rows"]
-    scored = {_identity(row)[:3]: row for row in rows if "auroc" in row or "removed_db" in row}
+    scored = {_identity(row)[:4]: row for row in rows if "auroc" in row or "removed_db" in row}
     return [(COLUMNS, rows), *([(QUALITY_COLUMNS, list(scored.values()))] if scored else [])]

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 from edge.errors import ModelError
 from edge.models.runtimes import PACKAGES, Run, format_of, installed_runtime, open_onnx, open_tflite
@@ -22,12 +23,15 @@ class Model:
 
 
 ModelSource = Model | str | os.PathLike[str] | None
+# By their files' content. Streams that hold the same object can share a pass: see `edge.joint`.
+_in_use: WeakValueDictionary[tuple[bytes, int], Model] = WeakValueDictionary()
 
 
 def load_model(path: str | os.PathLike[str], threads: int = 1) -> Model:
     """Open an .onnx or .tflite file that `edge-quantize` wrote."""
     try:
-        return open_model(Path(path).read_bytes(), threads)
+        key = Path(path).read_bytes(), threads
+        return _in_use.get(key) or _in_use.setdefault(key, open_model(*key))
     except OSError as error:
         raise ModelError(f"cannot read the model {path}: {error.strerror}") from error
     except ModelError as error:
@@ -40,15 +44,19 @@ def open_model(content: bytes, threads: int = 1) -> Model:
     return Model(ModelSpec.from_json(description), run)
 
 
-def default_path(task: str) -> Path:
-    """The shipped model for a task, in the first format that has a runtime here."""
-    return DEFAULTS / f"{ROLES[task]}.{next(filter(installed_runtime, PACKAGES), 'onnx')}"
+def default_file(file_format: str) -> Path:
+    return DEFAULTS / f"default.{file_format}"
+
+
+def default_path(task: str = "both") -> Path:
+    """The shipped model, which does every task, in the first format that has a runtime here."""
+    return default_file(next(filter(installed_runtime, PACKAGES), "onnx"))
 
 
 def resolve_model(source: ModelSource, task: str) -> Model:
     """The model that a `model=` argument means, checked to be made for `task`."""
     if source is None:
-        return _default_model(task)
+        return _default_model()
     model = source if isinstance(source, Model) else load_model(source)
     if not model.spec.does(task):
         name = model.spec.architecture if isinstance(source, Model) else source
@@ -57,5 +65,5 @@ def resolve_model(source: ModelSource, task: str) -> Model:
 
 
 @cache
-def _default_model(task: str) -> Model:
-    return load_model(default_path(task))
+def _default_model() -> Model:
+    return load_model(default_path())

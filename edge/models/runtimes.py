@@ -23,6 +23,8 @@ PACKAGES = {"onnx": ("onnxruntime",), "tflite": ("ai_edge_litert", "tflite_runti
 DAMAGED = "it is damaged, or is not a model file: export it again with edge-quantize"
 UNDESCRIBED = "it has no eeg-edge description: export it with edge-quantize"
 KEPT_CHANNEL_COUNTS = 4
+KEPT_BINDINGS = 8
+MAX_BOUND_VALUES = 2**16  # a larger call gains nothing from it
 
 
 def format_of(content: bytes) -> str:
@@ -65,34 +67,44 @@ def open_onnx(content: bytes, threads: int) -> tuple[str | bytes, Run]:
 
 
 class _Onnx:
-    """A stream gives one shape again and again, so arrays for that shape stay bound, which saves time on each call."""
+    """A stream gives a few shapes again and again, so arrays for those stay bound, which saves time on each call."""
 
     def __init__(self, session: Any) -> None:
-        self._session, self._source = session, session.get_inputs()[0].name
+        self._session = session
+        self._sources = [source.name for source in session.get_inputs()]
         self._names = [output.name for output in session.get_outputs()]
-        self._input, self._outputs, self._binding = np.empty(0, np.float32), list[np.ndarray](), None
+        self._bound: dict[tuple[int, ...], tuple[Any, list[np.ndarray], list[np.ndarray]]] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, windows: np.ndarray) -> Sequence[np.ndarray]:
+    def __call__(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:
         try:
             with self._lock:
-                if windows.shape != self._input.shape:
-                    return self._run_and_bind(windows)
-                self._input[:] = windows
-                self._session.run_with_iobinding(self._binding)
-                return [output.copy() for output in self._outputs]
+                if (bound := self._bound.get(inputs[0].shape)) is None:
+                    return self._run_and_bind(inputs)
+                binding, sources, outputs = bound
+                for source, values in zip(sources, inputs, strict=True):
+                    source[...] = values
+                self._session.run_with_iobinding(binding)
+                return [output.copy() for output in outputs]
         except Exception as error:
-            raise _failed(windows, error) from error
+            raise _failed(inputs[0], error) from error
 
-    def _run_and_bind(self, windows: np.ndarray) -> Sequence[np.ndarray]:
-        results = self._session.run(self._names, {self._source: windows})
-        source, binding = np.empty(windows.shape, windows.dtype), self._session.io_binding()
-        outputs = [np.empty(result.shape, result.dtype) for result in results]
-        binding.bind_input(self._source, "cpu", 0, source.dtype, source.shape, source.ctypes.data)
-        for name, output in zip(self._names, outputs, strict=True):
-            binding.bind_output(name, "cpu", 0, output.dtype, output.shape, output.ctypes.data)
-        self._input, self._outputs, self._binding = source, outputs, binding
+    def _run_and_bind(self, inputs: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
+        results = self._session.run(self._names, dict(zip(self._sources, inputs, strict=True)))
+        if inputs[0].size <= MAX_BOUND_VALUES:
+            if len(self._bound) == KEPT_BINDINGS:
+                del self._bound[next(iter(self._bound))]
+            binding = self._session.io_binding()
+            sources = _bind(binding.bind_input, self._sources, inputs)
+            self._bound[inputs[0].shape] = binding, sources, _bind(binding.bind_output, self._names, results)
         return results
+
+
+def _bind(bind: Callable[..., None], names: Sequence[str], examples: Sequence[np.ndarray]) -> list[np.ndarray]:
+    arrays = [np.empty(example.shape, example.dtype) for example in examples]
+    for name, array in zip(names, arrays, strict=True):
+        bind(name, "cpu", 0, array.dtype, array.shape, array.ctypes.data)
+    return arrays
 
 
 def open_tflite(content: bytes, threads: int) -> tuple[str | bytes, Run]:
@@ -111,49 +123,55 @@ def _failed(windows: np.ndarray, error: Exception) -> ModelError:
 
 
 class _Tflite:
-    """A TFLite file takes one window at a time. Its channel count is free, that of its montage, or one."""
+    """A TFLite file takes one window or frame at a time. Its channel count is free, that of its montage, or one."""
 
     def __init__(self, content: bytes, threads: int) -> None:
         module = import_runtime("tflite")
         self._new = lambda: module.Interpreter(model_content=content, num_threads=threads)
-        self._ready: dict[int, tuple[Any, int, list[int]]] = {}
-        # An interpreter holds its tensors, and the default models are shared by every stream in the process.
+        self._ready: dict[int, tuple[Any, list[int], list[int]]] = {}
+        # An interpreter holds its tensors, and the default model is shared by every stream in the process.
         self._lock = threading.Lock()
         try:
-            _, self._channels, self._samples = self._new().get_input_details()[0]["shape_signature"].tolist()
+            self._shapes = [source["shape_signature"].tolist() for source in self._new().get_input_details()]
+            _, self._channels, _ = self._shapes[0]
             self._prepared(abs(self._channels))
         except (IndexError, RuntimeError, ValueError) as error:
             raise ModelError(DAMAGED) from error
 
-    def __call__(self, windows: np.ndarray) -> Sequence[np.ndarray]:
+    def __call__(self, windows: np.ndarray, *others: np.ndarray) -> Sequence[np.ndarray]:
+        """With `others`, the windows are a stream's frames, and the last input and output are its state."""
         inputs = windows.reshape(-1, 1, windows.shape[2]) if self._channels == 1 else windows
-        results = []
+        results, given = [], list(others)
         try:
             with self._lock:
-                interpreter, source, outputs = self._prepared(inputs.shape[1])
+                interpreter, sources, outputs = self._prepared(inputs.shape[1])
                 for index in range(len(inputs)):
-                    interpreter.set_tensor(source, inputs[index : index + 1])
+                    for source, values in zip(sources, (inputs[index : index + 1], *given), strict=True):
+                        interpreter.set_tensor(source, values)
                     interpreter.invoke()
                     results.append([interpreter.get_tensor(output) for output in outputs])
+                    if given:
+                        given[-1] = results[-1].pop()
         except (RuntimeError, ValueError) as error:
             raise _failed(windows, error) from error
-        if len(results) == 1:
-            return results[0]
-        joined = map(np.concatenate, zip(*results, strict=True))
-        return [output.reshape(len(windows), -1, output.shape[-1]) for output in joined]
+        joined = results[0] if len(results) == 1 else list(map(np.concatenate, zip(*results, strict=True)))
+        if self._channels == 1:
+            return [output.reshape(len(windows), -1, output.shape[-1]) for output in joined]
+        return joined + given[-1:]
 
-    def _prepared(self, channels: int) -> tuple[Any, int, list[int]]:
+    def _prepared(self, channels: int) -> tuple[Any, list[int], list[int]]:
         # XNNPACK fixes its shapes when it takes over the graph, so each channel count has its own interpreter.
         if channels not in self._ready:
             if len(self._ready) == KEPT_CHANNEL_COUNTS:
                 del self._ready[next(iter(self._ready))]
             interpreter = self._new()
-            source = interpreter.get_input_details()[0]["index"]
-            if self._channels < 0:
-                interpreter.resize_tensor_input(source, [1, channels, self._samples])
+            sources = [source["index"] for source in interpreter.get_input_details()]
+            for source, shape in zip(sources, self._shapes, strict=True):
+                if self._channels < 0:
+                    interpreter.resize_tensor_input(source, [channels if size < 0 else size for size in shape])
             with native_log_muted():
                 interpreter.allocate_tensors()
-            self._ready[channels] = interpreter, source, [out["index"] for out in interpreter.get_output_details()]
+            self._ready[channels] = interpreter, sources, [out["index"] for out in interpreter.get_output_details()]
         return self._ready[channels]
 
 

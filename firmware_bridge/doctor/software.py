@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 from edge.errors import EdgeError
-from edge.models.loading import DEFAULTS, ROLES, default_path
+from edge.models.loading import ROLES, default_file, default_path
 from edge.models.runtimes import PACKAGES, installed_runtime
 from firmware_bridge.boards.brainflow_board import BUILD_HELP
 from firmware_bridge.boards.lsl_library import ambiguity, full_name, load_pylsl, named
@@ -23,7 +23,7 @@ def check_runtimes(subject: Subject) -> Iterator[Finding]:
     if not installed:
         yield Finding("fail", "no inference runtime is installed: pip install onnxruntime (32-bit: tflite-runtime)")
     for suffix, package in installed.items():
-        paths = {task: str(DEFAULTS / f"{role}.{suffix}") for task, role in ROLES.items()}
+        paths = dict.fromkeys(ROLES, str(default_file(suffix)))
         try:
             probe("models", paths, TRIAL_RATE_HZ, None)
         except Crash as crash:
@@ -32,7 +32,7 @@ def check_runtimes(subject: Subject) -> Iterator[Finding]:
         except EdgeError as error:
             yield Finding("fail", str(error))
         else:
-            yield Finding("ok", f"{version_of(package)} runs the default models")
+            yield Finding("ok", f"{version_of(package)} runs the default model")
 
 
 def check_brainflow(subject: Subject) -> Iterator[Finding]:

@@ -98,9 +98,8 @@ def _own_files(system: System) -> dict[str, bytes]:
             name = path.relative_to(folder.parent)
             if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in name.parts):
                 files[name.as_posix()] = path.read_bytes()
-    for role in ("detector", "cleaner"):
-        if (name_there := f"edge/models/{role}{system.model_suffix}") not in files:
-            raise EdgeError(f"this installation lacks {name_there}: install {PROJECT} again")
+    if (name_there := f"edge/models/default{system.model_suffix}") not in files:
+        raise EdgeError(f"this installation lacks {name_there}: install {PROJECT} again")
     return files
 
 

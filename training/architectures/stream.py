@@ -62,8 +62,8 @@ class StreamNetwork(Network):
         self.first, self.second = nn.LSTM(width, width), nn.LSTM(width, width)
         self.gather, self.spread = nn.Linear(width, 24), nn.Linear(48, width, bias=False)
         self.hidden = nn.Linear(2 * width, hidden)
-        self._controls = (COEFFICIENTS, COEFFICIENTS, SLOW, SLOW, KEY, KEY, KEY, KEY, 2 * len(LABELS))
-        self.controls, self.head = nn.Linear(hidden, sum(self._controls)), nn.Linear(hidden, len(labels))
+        self.control_sizes = (COEFFICIENTS, COEFFICIENTS, SLOW, SLOW, KEY, KEY, KEY, KEY, 2 * len(LABELS))
+        self.controls, self.head = nn.Linear(hidden, sum(self.control_sizes)), nn.Linear(hidden, len(labels))
         self.synthesis = nn.Linear(COEFFICIENTS + SLOW, 2 * OUTPUT, bias=False)
         self.synthesis.weight.data.copy_(torch.cat((synthesis, synthesis[:, :SLOW]), dim=1))
         self.parts: Tensor
@@ -93,7 +93,7 @@ class StreamNetwork(Network):
         summary = torch.cat((gathered.amax(dim=-2, keepdim=True), gathered.mean(dim=-2, keepdim=True)), dim=-1)
         second, second_state = _recur(self.second, (first + self.spread(summary)).clamp(-3, 3), state[2:3], state[3:4])
         hidden = functional.relu(self.hidden(torch.cat((stem, first + second), dim=-1)))
-        keep, borrow, offset, cancel, *keys, kinds = self.controls(hidden).split(self._controls, dim=-1)
+        keep, borrow, offset, cancel, *keys, kinds = self.controls(hidden).split(self.control_sizes, dim=-1)
         coefficients = seen[..., :COEFFICIENTS]
         kept = coefficients * keep.sigmoid()
         brain = kept + borrow * _from_neighbours(keys[0], keys[1], kept)

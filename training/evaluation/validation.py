@@ -1,12 +1,16 @@
 """A quick score on validation batches, to compare the forms of one model."""
 
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from edge.bench import metrics
+from edge.detector import Detector
 from edge.dsp.gate import BUSY_THRESHOLD, gate
 from edge.errors import EdgeError
+from edge.models.estimates import FrameEstimates
 from edge.models.loading import Model
 from training.network import IGNORED, Batch
 
@@ -20,9 +24,46 @@ def score_batches(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
 
     Detectors: accuracy, macro_f1 and auroc, from 0 to 1, of whole windows judged as `edge.Detector` judges them.
     Cleaners: snr_gain_db and rrmse over the windows that hold an artifact, and clean_change over those with none.
-    A figure that the batches cannot give is left out.
+    A streaming model gets both, second by second. A figure that the batches cannot give is left out.
     """
+    if model.spec.stream:
+        return _stream(model, batches)
     return (_detector if model.spec.task == "detect" else _cleaner)(model, batches)
+
+
+def _stream(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
+    """Each scene goes through the live streams' own code, from behind their filters."""
+    spec, size = model.spec, model.spec.window_samples
+    judged, powers = [], []
+    for batch in batches:
+        for index in range(len(batch["signal"])):
+            scene = {name: values[index].numpy() for name, values in batch.items()}
+            signal, names = scene["signal"].astype(float), list(map(str, range(len(scene["signal"]))))
+            placed = _with_electrodes(model, scene["electrodes"])
+            detector = Detector(spec.sampling_rate, names, spec.window_s / 2, model=placed)
+            seen = detector._front.push_filtered(signal)
+            if verdicts := detector._take(signal, seen):
+                ends = np.array([verdict.start_s + spec.window_s for verdict in verdicts]) * spec.sampling_rate
+                labels = scene["labels"][:, np.rint(ends * scene["labels"].shape[1] / signal.shape[1]).astype(int) - 1]
+                said = [spec.labels.index(one.label) if one.label in spec.labels else IGNORED for one in verdicts]
+                judged.append(_judged(labels.T, np.array(said), np.array([one.score for one in verdicts])))
+            if "clean" in scene and scene.get("paired", True):
+                removed = FrameEstimates(placed, names, "normal", None).push(seen)
+                shape = len(names), removed.shape[1] // size, size
+                parts = scene["clean"], signal - scene["clean"], removed
+                powers.append(_powers(*(part[:, : shape[1] * size].reshape(shape) for part in parts)))
+    figures: dict[str, float] = {}
+    for kind, found in ((_detection_figures, judged), (_cleaning_figures, powers)):
+        with suppress(EdgeError):  # one's own recordings may have labels or clean twins, and not both
+            figures |= kind(found) if found else {}
+    if not figures:
+        raise EdgeError("the validation data holds no labelled window, and no artifact with a clean twin")
+    return figures
+
+
+def _with_electrodes(model: Model, electrodes: np.ndarray) -> Model:
+    """A batch holds what the names say, and not the names."""
+    return replace(model, run=lambda frames, _, state: model.run(frames, electrodes, state))
 
 
 def _detector(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
@@ -35,10 +76,19 @@ def _detector(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
         scores = (1 - clean) / (1 - clean + usable**model.spec.channel_discount * clean)
         votes = (probabilities[..., 1:] * (scores >= threshold)[..., None]).sum(axis=1)
         said = np.where(scores.max(axis=1) >= threshold, 1 + votes.argmax(axis=1), 0)
-        truth = np.where((labels > 0).any(axis=1), labels.max(axis=1), labels.min(axis=1))
-        # Channels may hold different kinds, and naming any one of them is right.
-        truth = np.where((said > 0) & (labels == said[:, None]).any(axis=1), said, truth)
-        parts.append(np.array([truth, said, np.nan_to_num(scores.max(axis=1))])[:, truth != IGNORED])
+        parts.append(_judged(labels, said, np.nan_to_num(scores.max(axis=1))))
+    return _detection_figures(parts)
+
+
+def _judged(labels: np.ndarray, said: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """The truth, the verdict and the score of each labelled window, for (windows, channels) labels."""
+    truth = np.where((labels > 0).any(axis=1), labels.max(axis=1), labels.min(axis=1))
+    # Channels may hold different kinds, and naming any one of them is right.
+    truth = np.where((said > 0) & (labels == said[:, None]).any(axis=1), said, truth)
+    return np.array([truth, said, scores])[:, (truth != IGNORED) & (said != IGNORED)]
+
+
+def _detection_figures(parts: Sequence[np.ndarray]) -> dict[str, float]:
     truth, said, score = np.concatenate(parts, axis=1)
     if not len(truth):
         raise EdgeError("the validation data holds no labelled window")
@@ -59,9 +109,18 @@ def _cleaner(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
         removed = output if spec.output == "artifact" else signal[..., span] - output
         if presence:
             removed = removed * gate(presence[0], BUSY_THRESHOLD if spec.memory_s else spec.thresholds["normal"])
-        noise = (signal - clean)[..., span]
-        parts.append([clean.var(axis=2), np.mean(noise**2, axis=2), np.mean((noise - removed) ** 2, axis=2)])
-    brain, before, after = np.concatenate([np.reshape(part, (3, -1)) for part in parts], axis=1, dtype=float)
+        parts.append(_powers(clean, (signal - clean)[..., span], removed))
+    return _cleaning_figures(parts)
+
+
+def _powers(clean: np.ndarray, noise: np.ndarray, removed: np.ndarray) -> np.ndarray:
+    """Each window's brain signal, artifact, and error after cleaning."""
+    powers = clean.var(axis=2), np.mean(noise**2, axis=2), np.mean((noise - removed) ** 2, axis=2)
+    return np.reshape(powers, (3, -1))
+
+
+def _cleaning_figures(parts: Sequence[np.ndarray]) -> dict[str, float]:
+    brain, before, after = np.concatenate(parts, axis=1, dtype=float)
     noisy, quiet = ((brain > TINY) & kind for kind in (before >= NOISY_SHARE * brain, before < QUIET_SHARE * brain))
     if not noisy.any():
         raise EdgeError("the validation data holds no window with an artifact")

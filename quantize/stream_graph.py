@@ -1,0 +1,124 @@
+"""The streaming network as a short list of operators, for either format.
+
+A traced graph spends much of a call on shapes and copies, and no converter keeps a recurrence's state in float.
+`Export` checks every file against torch, so this cannot drift from `StreamNetwork.run` unnoticed.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
+from torch import Tensor, nn
+
+from training.architectures.blocks import UNIT_UV
+from training.architectures.stream import StreamNetwork
+from training.architectures.stream_bands import COEFFICIENTS, SLOW
+
+Value = TypeVar("Value")
+STEEP = 1e12
+
+
+class Recurrence(NamedTuple):
+    """An LSTM's weights, with the gates in torch's order, and the range that its input is clipped to."""
+
+    forward: np.ndarray
+    recurrent: np.ndarray
+    bias: np.ndarray
+    low: float
+    high: float
+
+
+class Graph(Protocol[Value]):
+    """Adds operators on (frames, channels, features) tensors to a file, and stores weights in its precision."""
+
+    def constant(self, values: np.ndarray | float) -> Value: ...
+
+    def apply(self, kind: str, *inputs: Value) -> Value:
+        """An operator with no options, by its name in ONNX. Softmax is along the features."""
+
+    def dense(self, source: Value, weights: np.ndarray, bias: np.ndarray | None = None, exact: bool = False) -> Value:
+        """Weights are (outputs, inputs). Exact ones handle microvolts, and are float32 in every precision."""
+
+    def clip(self, source: Value, low: float, high: float) -> Value: ...
+
+    def join(self, sources: Sequence[Value], axis: int = 2) -> Value: ...
+
+    def split(self, source: Value, sizes: Sequence[int], axis: int = 2) -> list[Value]: ...
+
+    def unflatten(self, source: Value, sizes: Sequence[int]) -> Value: ...
+
+    def over_channels(self, kind: str, source: Value) -> Value:
+        """The "Max" or "Mean"."""
+
+    def product(self, left: Value, right: Value, transposed: bool = False) -> Value: ...
+
+    def lstm(self, source: Value, layer: Recurrence, output: Value, cell: Value) -> tuple[Value, Value, Value]:
+        """Every frame's output, and the last output and cell."""
+
+
+def build(graph: Graph[Value], network: StreamNetwork, signal: Value, electrodes: Value, state: Value) -> list[Value]:
+    """The outputs that `spec.Stream` describes."""
+    weights = {name: _array(tensor) for name, tensor in (*network.named_parameters(), *network.named_buffers())}
+    apply, dense = graph.apply, graph.dense
+
+    def layer(name: str, source: Value) -> Value:
+        return dense(source, weights[f"{name}.weight"], weights[f"{name}.bias"])
+
+    def slow_part(source: Value, width: int) -> Value:
+        return graph.split(source, (SLOW, width - SLOW))[0]
+
+    def from_neighbours(wanted: Value, offered: Value, values: Value) -> Value:
+        return graph.product(apply("Softmax", graph.product(wanted, offered, transposed=True)), values)
+
+    bands = network.bank.out_features
+    seen = dense(signal, weights["bank.weight"] / UNIT_UV, exact=True)
+    size = apply("Log", apply("Add", graph.clip(apply("Abs", seen), 0, 1000), graph.constant(1)))
+    signed = apply("Mul", graph.clip(apply("Mul", seen, graph.constant(STEEP)), -1, 1), size)
+    slow = slow_part(signed, bands)
+    agreement = apply("Mul", slow, apply("Mul", graph.over_channels("Mean", slow), graph.constant(0.25)))
+    place = dense(electrodes, weights["place.weight"], weights["stem.bias"])
+    stem = graph.clip(apply("Add", dense(graph.join((signed, size, agreement)), weights["stem.weight"]), place), 0, 6)
+
+    before = graph.split(state, (1, 1, 1, 1), axis=0)
+    first, *first_state = graph.lstm(stem, _recurrence(network.first, 0, 6), *before[:2])
+    # A bias passes through a maximum and a mean, so it is added once for all channels.
+    gathered = dense(first, weights["gather.weight"])
+    summary = graph.join([graph.over_channels(kind, gathered) for kind in ("Max", "Mean")])
+    spread = dense(summary, weights["spread.weight"], weights["spread.weight"] @ np.tile(weights["gather.bias"], 2))
+    mixed = graph.clip(apply("Add", first, spread), -3, 3)
+    second, *second_state = graph.lstm(mixed, _recurrence(network.second, -3, 3), *before[2:])
+    hidden = apply("Relu", layer("hidden", graph.join((stem, apply("Add", first, second)))))
+
+    weights["controls.bias"][-weights["barred"].size :] += weights["barred"].ravel()
+    for part in ("weight", "bias"):
+        weights[f"controls.{part}"][2 * COEFFICIENTS + SLOW : 2 * (COEFFICIENTS + SLOW)] *= -0.25
+        weights[f"all.{part}"] = np.concatenate((weights[f"controls.{part}"], weights[f"head.{part}"]))
+    sizes = (*network.control_sizes, network.head.out_features)
+    keep, borrow, offset, cancel, *keys, kinds, labels = graph.split(layer("all", hidden), sizes)
+    coefficients = graph.split(seen, (COEFFICIENTS, bands - COEFFICIENTS))[0]
+    kept = apply("Mul", coefficients, apply("Sigmoid", keep))
+    brain = apply("Add", kept, apply("Mul", borrow, from_neighbours(keys[0], keys[1], kept)))
+    removed = slow_part(apply("Sub", coefficients, kept), COEFFICIENTS)
+    correction = apply("Add", offset, apply("Mul", cancel, from_neighbours(keys[2], keys[3], removed)))
+    difference = np.hstack((weights["parts"].T, -UNIT_UV * weights["synthesis.weight"]))
+    return [
+        apply("Softmax", labels),
+        dense(graph.join((signal, brain, correction)), difference, exact=True),
+        apply("Softmax", graph.unflatten(kinds, weights["barred"].shape)),
+        graph.join((*first_state, *second_state), axis=0),
+    ]
+
+
+def rounded(weights: np.ndarray, limit: int = 127) -> tuple[np.ndarray, np.ndarray]:
+    """(outputs, inputs) weights as int8, and each output's step."""
+    steps = (np.maximum(np.abs(weights).max(axis=1), 1e-12) / limit).astype(np.float32)
+    return np.rint(weights / steps[:, None]).astype(np.int8), steps
+
+
+def _recurrence(lstm: nn.LSTM, low: float, high: float) -> Recurrence:
+    forward, recurrent, *biases = map(_array, lstm.parameters())
+    return Recurrence(forward, recurrent, biases[0] + biases[1], low, high)
+
+
+def _array(tensor: Tensor) -> np.ndarray:
+    return tensor.detach().cpu().numpy().copy()

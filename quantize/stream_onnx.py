@@ -1,0 +1,116 @@
+"""Write the streaming network as ONNX."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+
+from edge.dsp.positions import FEATURES
+from edge.models.spec import ModelSpec
+from quantize.onnx_export import finished
+from quantize.onnx_int8 import MICROSOFT, WEIGHT_LIMIT
+from quantize.stream_graph import Recurrence, build, rounded
+from training.architectures.stream import StreamNetwork
+
+OUTPUTS = ("labels", "artifact", "kinds", "next_state")
+
+
+def write(network: StreamNetwork, precision: str, spec: ModelSpec) -> bytes:
+    """The numbers of frames and channels stay free."""
+    assert spec.stream
+    layers, width = spec.stream.state_shape
+    shapes: dict[str, list[str | int]] = {
+        "signal": ["frames", "channels", spec.input_samples],
+        "electrodes": ["channels", FEATURES],
+        "state": [layers, "channels", width],
+    }
+    graph = _Graph(precision)
+    names = dict(zip(build(graph, network, *shapes), OUTPUTS, strict=True))
+    for node in graph.nodes:
+        node.output[:] = [names.get(name, name) for name in node.output]
+    inputs = [helper.make_tensor_value_info(name, TensorProto.FLOAT, shape) for name, shape in shapes.items()]
+    outputs = [
+        helper.make_tensor_value_info(name, TensorProto.FLOAT, [None] * (4 if name == "kinds" else 3))
+        for name in OUTPUTS
+    ]
+    return finished(helper.make_model(helper.make_graph(graph.nodes, "stream", inputs, outputs, graph.constants)), spec)
+
+
+class _Graph:
+    """A `stream_graph.Graph`."""
+
+    def __init__(self, precision: str) -> None:
+        self._precision = precision
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+
+    def constant(self, values: Any, kind: type = np.float32) -> str:
+        self.constants.append(numpy_helper.from_array(np.array(values, kind), f"constant:{len(self.constants)}"))
+        return self.constants[-1].name
+
+    def apply(self, kind: str, *inputs: str, **options: Any) -> str:
+        return self._add(kind, inputs, 1, **options)[0]
+
+    def dense(self, source: str, weights: np.ndarray, bias: np.ndarray | None = None, exact: bool = False) -> str:
+        result = self.apply("MatMul", source, self.constant(weights.T) if exact else self._stored(weights))
+        return result if bias is None else self.apply("Add", result, self.constant(bias))
+
+    def clip(self, source: str, low: float, high: float) -> str:
+        return self.apply("Clip", source, self.constant(low), self.constant(high))
+
+    def join(self, sources: Sequence[str], axis: int = 2) -> str:
+        return self.apply("Concat", *sources, axis=axis)
+
+    def split(self, source: str, sizes: Sequence[int], axis: int = 2) -> list[str]:
+        return self._add("Split", (source, self.constant(sizes, np.int64)), len(sizes), axis=axis)
+
+    def unflatten(self, source: str, sizes: Sequence[int]) -> str:
+        return self.apply("Reshape", source, self.constant((0, 0, *sizes), np.int64))
+
+    def over_channels(self, kind: str, source: str) -> str:
+        return self.apply(f"Reduce{kind}", source, axes=[1])
+
+    def product(self, left: str, right: str, transposed: bool = False) -> str:
+        return self.apply("MatMul", left, self.apply("Transpose", right, perm=[0, 2, 1]) if transposed else right)
+
+    def lstm(self, source: str, layer: Recurrence, output: str, cell: str) -> tuple[str, str, str]:
+        width = layer.recurrent.shape[1]
+        order = np.arange(4 * width).reshape(4, width)[[0, 3, 1, 2]].ravel()
+        matrices = layer.forward[order], layer.recurrent[order]
+        rest = self.constant(np.pad(layer.bias[order], (0, 4 * width))[None]), "", output, cell
+        if self._precision != "int8":
+            stored = [self._float(matrix[None]) for matrix in matrices]
+            results = self._add("LSTM", (source, *stored, *rest), 3, hidden_size=width)
+        else:
+            # The kernel rounds its input by the range of the whole call, which would make results depend on the
+            # chunks. Further features with no weight hold that range at its ends; it always includes zero.
+            ends = [end for end in (layer.low, layer.high) if end]
+            for end in ends:
+                source = self.apply("Pad", source, self.constant((0, 0, 0, 0, 0, 1), np.int64), self.constant(end))
+            stored, grids = [], []
+            for matrix in (np.pad(matrices[0], ((0, 0), (0, len(ends)))), matrices[1]):
+                packed, steps = rounded(matrix, WEIGHT_LIMIT)
+                stored.append(self.constant(packed.T[None], np.int8))
+                grids += self.constant(steps[None]), self.constant(np.zeros((1, 4 * width)), np.int8)
+            inputs = source, *stored, *rest, "", *grids
+            results = self._add("DynamicQuantizeLSTM", inputs, 3, hidden_size=width, domain=MICROSOFT)
+        return self.apply("Squeeze", results[0], self.constant([1], np.int64)), results[1], results[2]
+
+    def _stored(self, weights: np.ndarray) -> str:
+        """As (inputs, outputs). The runtime widens them once at load."""
+        if self._precision != "int8":
+            return self._float(weights.T)
+        packed, steps = rounded(weights)
+        widened = self.apply("Cast", self.constant(packed.T, np.int8), to=TensorProto.FLOAT)
+        return self.apply("Mul", widened, self.constant(steps))
+
+    def _float(self, weights: np.ndarray) -> str:
+        if self._precision == "fp32":
+            return self.constant(weights)
+        return self.apply("Cast", self.constant(weights, np.float16), to=TensorProto.FLOAT)
+
+    def _add(self, kind: str, inputs: Sequence[str], count: int, **options: Any) -> list[str]:
+        outputs = [f"{len(self.nodes)}:{index}" for index in range(count)]
+        self.nodes.append(helper.make_node(kind, inputs, outputs, **options))
+        return outputs
