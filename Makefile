@@ -52,16 +52,19 @@ $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 	$(TFLITE_VENV)/bin/pip install --quiet --constraint constraints.txt --editable '.[tflite-export]' hypothesis pytest
 	touch $@
 
-# Rebuild the shipped checkpoints and model files from their recipes.
+# Rebuild the shipped checkpoint from its recipe, and the shipped model files from that checkpoint.
 DATA ?= ../shared/data/train
-.PHONY: models
+QUANTIZE := OMP_NUM_THREADS=1 $(BIN)/edge-quantize default --data $(DATA) --cache runs/corpus \
+	--prune 0 --precision int8 --max-loss 0.3 --overwrite
+.PHONY: models model-files
 
-models: $(TFLITE_VENV)/.tflite
+models: $(VENV)/.dev
 	mkdir -p runs
-	OMP_NUM_THREADS=1 $(TFLITE_VENV)/bin/edge-train --config training/defaults/default.toml --data $(DATA) \
-		--cache runs/corpus --out runs/default.safetensors --overwrite
+	OMP_NUM_THREADS=1 $(BIN)/edge-train --config training/defaults/default.toml --data $(DATA) --cache runs/corpus \
+		--out runs/default.safetensors --overwrite
 	cp runs/default.safetensors training/defaults/
-	set -e; for format in onnx tflite; do \
-		$(TFLITE_VENV)/bin/edge-quantize runs/default.safetensors --data $(DATA) --cache runs/corpus --prune 0 \
-			--precision int8 --max-loss 0.5 --out edge/models/default.$$format --overwrite; \
-	done
+	$(MAKE) model-files
+
+model-files: $(VENV)/.dev
+	$(QUANTIZE) --out edge/models/default.onnx
+	$(QUANTIZE) --out edge/models/default.tflite

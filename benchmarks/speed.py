@@ -8,6 +8,8 @@ import json
 import re
 import shutil
 from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from edge.bench import results
 from edge.bench.command import main as edge_bench
 from edge.bench.formatting import Column, Row, as_markdown, markdown_text
 from edge.bench.marked_tables import Table
+from edge.bench.measure import SHIPPED_NAMES
 from edge.errors import EdgeError
 from edge.models.loading import load_model
 from edge.models.runtimes import PACKAGES
@@ -29,13 +32,13 @@ PAPER_MODELS = (
 )  # fmt: skip
 SEARCHED = "kim-cnn-pruned"
 UNPRUNED = ("--prune", "0", "--precision", *PRECISIONS)
-SHOWN = ("model", "precision", "runtime", "size_kb", "p50_ms", "p99_ms", "inference_ms", "peak_mb")
+SHOWN = ("model", "precision", "runtime", "pushes", "size_kb", "p50_ms", "p99_ms", "inference_ms", "peak_mb")
 COLUMNS = (*(column for column in results.COLUMNS if column.key in SHOWN), Column("loss", "loss", "z.2f"))
 
 
 def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
     out = runs / "tables"
-    defaults = [file for name in DEFAULT_CHECKPOINTS for file in _forms(data, runs, name)]
+    defaults = _forms(data, runs, "cleaner")
     papers = [file for name in PAPER_MODELS for file in _forms(data, runs, name)]
     searched = _convert(data, runs, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
     kim = [out / "kim-cnn.onnx" / "kim-cnn-00-fp32.onnx", searched / f"{SEARCHED}.onnx"]
@@ -81,8 +84,11 @@ def _bench(path: Path, files: Sequence[Path], *flags: str) -> results.Results:
     if edge_bench([*map(str, files), "--out", str(path), *flags]):
         raise EdgeError(f"{path} could not be made")
     run = json.loads(path.read_text())
-    for row, file in zip(run["rows"], files, strict=False):
-        row |= {"model": re.sub(r"(-variant.*|-depth.*)?-00-.*", "", row["model"]), "format": file.suffix[1:]}
+    # A file has a row for each of its tasks.
+    timed = (list(rows) for _, rows in groupby(run["rows"], itemgetter("model", "runtime")))
+    for row, file in [(row, file) for rows, file in zip(timed, files, strict=False) for row in rows]:
+        name = re.sub(r"(-variant.*|-depth.*)?-00-.*", "", row["model"])
+        row |= {"model": SHIPPED_NAMES[row["task"]] if name in DEFAULT_CHECKPOINTS else name, "format": file.suffix[1:]}
         row["loss"] = load_model(file).spec.provenance["quality_loss"]
     return run
 

@@ -13,10 +13,8 @@ FORMAT_VERSION = 1
 PRECISIONS = ("auto", "fp32", "bf16", "fp16")
 PATHS = ("data", "cache", "start_from", "out")
 TABLES = ("options", "dataset_options")
-# The checkpoints behind the shipped models, which `start_from` takes by name.
-DEFAULT_CHECKPOINTS = {
-    name: Path(__file__).parent / "defaults" / f"{name}.safetensors" for name in ("detector", "cleaner")
-}
+# The checkpoint behind the shipped model, by the names that `start_from` takes.
+DEFAULT_CHECKPOINTS = dict.fromkeys(("detector", "cleaner"), Path(__file__).parent / "defaults" / "default.safetensors")
 
 # What the default detector is fine-tuned with on labelled recordings, unless the user says otherwise.
 FINE_TUNING = {

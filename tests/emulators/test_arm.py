@@ -58,7 +58,7 @@ def test_the_units_pass_systemds_verification(pi):
 def test_the_service_command_gives_the_verdicts_and_clean_signal_of_x86(pi):
     signal = simulated_signal()
     models = pi.path / "opt/eeg-edge/releases" / pi.release / "lib/edge/models"
-    detector, cleaner = (models / f"{role}.{pi.suffix}" for role in ("detector", "cleaner"))
+    detector = cleaner = models / f"default.{pi.suffix}"
     expected = edge.detect(signal[:, : 250 * SECONDS], 250, NAMES[:8], 0.25, model=detector, rail_uv=RAIL_UV)
     expected_clean = edge.clean(signal[:, : 250 * SECONDS], 250, NAMES[:8], model=cleaner)
     assert {verdict.label for verdict in expected} > {"clean"}

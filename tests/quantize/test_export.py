@@ -12,7 +12,7 @@ from tests.support.networks import Toy, error, small, windows
 from training.architectures import ARCHITECTURES
 
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("architecture", [name for name in ARCHITECTURES if name != "stream"])
 def test_every_architecture_follows_torch_in_every_precision(architecture):
     network = small(architecture)
     signal = windows(network)

@@ -7,6 +7,7 @@ import edge
 from edge.models.loading import load_model
 from quantize import workshop
 from quantize.command import main
+from tests.support.released import RELEASED
 from training.mixer import mixtures
 
 
@@ -20,7 +21,8 @@ def _quick(monkeypatch, tmp_path):
 @pytest.fixture(scope="module")
 def quantize(tmp_path_factory):
     shared = ["--cache", str(tmp_path_factory.mktemp("cache")), "--validation-batches", "16"]
-    return lambda line: main([*shared, *line.split()])
+    windowed = {name: str(RELEASED / f"{name}.safetensors") for name in ("detector", "cleaner")}
+    return lambda line: main([*shared, *(windowed.get(word, word) for word in line.split())])
 
 
 def test_a_checkpoint_becomes_an_int8_file_that_the_device_runs(quantize, tmp_path, capsys):
@@ -32,6 +34,14 @@ def test_a_checkpoint_becomes_an_int8_file_that_the_device_runs(quantize, tmp_pa
     out, err = capsys.readouterr()
     assert "SNR gain" in out
     assert "simulated" in err
+
+
+@pytest.mark.parametrize(("name", "out"), [("detector", "detector.onnx"), ("default --out a.tflite", "a.tflite")])
+def test_the_shipped_checkpoint_is_judged_at_both_tasks(name, out, capsys):
+    assert main(f"{name} --validation-batches 3 --max-loss 2 --precision int8".split()) == 0
+    assert load_model(out).spec.task == "both"
+    table, said = capsys.readouterr()
+    assert ("AUROC" in table, "SNR gain" in table, "is not pruned" in said) == (True, True, True)
 
 
 def test_a_budget_gives_the_best_file_that_fits_with_a_table_and_a_plot(quantize, tmp_path, capsys):
@@ -62,6 +72,7 @@ def test_a_file_that_loses_too_much_is_refused_and_the_old_one_stays(quantize, t
         ("detector --out x.pt", "must end in one of .onnx, .tflite"),
         ("detector --out absent/x.onnx", "the folder absent does not exist"),
         ("detector --plot x.txt", "must end in one of .png"),
+        ("default --prune 0.5", "train a narrower one"),
         ("detector --prune 50", "such as 0.5"),
         ("detector --max-kb 0", "--max-kb is 0"),
         ("detector --max-ms nan", "--max-ms is nan"),

@@ -16,8 +16,9 @@ from edge.bench.quality import measure_quality, read_marked
 from edge.bench.workload import busy_seconds
 from edge.models.loading import DEFAULTS, load_model
 from edge.simulation.person import SimulatedPerson
+from tests.support.released import RELEASED
 
-DETECTOR = str(DEFAULTS / "detector.onnx")
+DETECTOR = str(RELEASED / "detector.onnx")
 
 
 @pytest.fixture(autouse=True)
@@ -54,17 +55,17 @@ def test_the_defaults_get_a_full_row_each_in_every_kind_of_output(tmp_path, caps
     rows = bench("--out", "a.md", "--out", "a.csv", "--out", "a.png")
     runtimes = ("onnxruntime", "ai-edge-litert")
     assert [(row["model"], row["runtime"]) for row in rows] == [
-        (m, r) for m in ("detector", "cleaner") for r in runtimes
+        (m, r) for r in runtimes for m in ("detector", "cleaner", "joint")
     ]
     for row in rows:
         assert 0 < row["inference_ms"] < row["p50_ms"] <= row["p95_ms"] <= row["p99_ms"] <= row["max_ms"]
         assert min(row["preprocessing_share"], row["inference_share"], row["load_ms"], row["first_ms"]) > 0
         assert 20 < row["peak_mb"] < ballast.nbytes / 2**21
         assert (row["precision"], row["parameters"] > 10_000) == ("int8", True)
-    assert rows[0]["size_kb"] == (DEFAULTS / "detector.onnx").stat().st_size / 1024
+    assert rows[0]["size_kb"] == (DEFAULTS / "default.onnx").stat().st_size / 1024
     table = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
     assert [float(row["p50_ms"]) for row in table] == [row["p50_ms"] for row in rows]
-    assert (tmp_path / "a.md").read_text().count("| int8 |") == capsys.readouterr().out.count(" int8 ") == 4
+    assert (tmp_path / "a.md").read_text().count("| int8 |") == capsys.readouterr().out.count(" int8 ") == 6
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -112,14 +113,18 @@ def test_a_run_is_compared_with_an_earlier_one(tmp_path, capsys):
 @pytest.mark.usefixtures("no_processes")
 def test_the_peers_are_timed_where_they_are_installed(monkeypatch, capsys):
     monkeypatch.setitem(PEERS, "absent", PEERS["asr"]._replace(package="absent"))
-    rows = bench(DETECTOR, "--peers")
-    assert [(row["model"], row["p50_ms"] > 0) for row in rows] == [("detector", True), ("potato", True), ("asr", True)]
+    rows = bench(str(shutil.copy(DEFAULTS / "default.onnx", "mine.onnx")), "--peers")
+    ours, peers = rows[:4], rows[4:]
+    assert [(row["task"], row["pushes"]) for row in ours] == [("detect", 1), ("detect", 4), ("clean", 1), ("both", 4)]
+    assert [row["model"] for row in peers] == [row["peer"] for row in ours[:3]] == ["potato", "potato", "asr"]
+    for row, peer in zip(ours[:3], peers, strict=True):
+        assert row["times_faster"] == peer["p50_ms"] / row["p50_ms"]
     assert "pip install absent" in capsys.readouterr().err
 
 
 @pytest.mark.usefixtures("no_processes")
 def test_annotated_recordings_give_quality(recording, capsys):
-    detector, _, cleaner, _ = bench("--data", str(recording))
+    detector, cleaner, *_ = bench("detector", "cleaner", "--data", str(recording))
     assert detector["auroc"] > 0.9
     assert detector["found"] > 0.5 > detector["false_alerts"]
     assert cleaner["removed_db"] > 3
@@ -128,9 +133,9 @@ def test_annotated_recordings_give_quality(recording, capsys):
 
 
 def test_a_cleaner_that_does_nothing_scores_nothing(recording):
-    model = load_model(DEFAULTS / "cleaner.onnx")
+    model = load_model(RELEASED / "cleaner.onnx")
     idle = replace(model, run=lambda windows: [np.zeros((*windows.shape[:2], model.spec.output_samples))])
-    assert measure_quality(idle, read_marked([recording])) == pytest.approx(
+    assert measure_quality(idle, read_marked([recording]), "clean") == pytest.approx(
         {"removed_db": 0, "clean_change": 0}, abs=1e-6
     )
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 import edge
 from edge.errors import ModelError
 from edge.models import runtimes
-from edge.models.loading import DEFAULTS, load_model, open_model
+from edge.models.loading import default_file, default_path, load_model, open_model, resolve_model
 from edge.simulation.person import SimulatedPerson
+from tests.support.released import RELEASED
 
 FORMATS = ("onnx", "tflite")
 each_format = pytest.mark.parametrize("file_format", FORMATS)
@@ -23,7 +24,7 @@ def signal():
 
 
 def content(file_format):
-    return (DEFAULTS / f"detector.{file_format}").read_bytes()
+    return (RELEASED / f"detector.{file_format}").read_bytes()
 
 
 @each_format
@@ -38,7 +39,7 @@ def test_a_result_does_not_depend_on_earlier_calls_and_outlives_later_ones(file_
 @pytest.mark.parametrize("channels", [1, 8, 21])
 def test_the_two_formats_of_the_detector_agree(signal, channels):
     signal = np.resize(signal, (channels, signal.shape[1]))
-    one, other = (edge.detect(signal, 250, hop_s=0.25, model=DEFAULTS / f"detector.{name}") for name in FORMATS)
+    one, other = (edge.detect(signal, 250, hop_s=0.25, model=default_file(name)) for name in FORMATS)
     assert len({verdict.label for verdict in one}) > 2
     assert np.mean([a.label == b.label for a, b in zip(one, other, strict=True)]) > 0.95
     assert np.mean([abs(a.score - b.score) for a, b in zip(one, other, strict=True)]) < 0.015
@@ -47,7 +48,7 @@ def test_the_two_formats_of_the_detector_agree(signal, channels):
 @pytest.mark.parametrize("channels", [1, 8, 21])
 def test_the_two_formats_of_the_cleaner_agree(signal, channels):
     signal = np.resize(signal, (channels, signal.shape[1]))
-    one, other = (edge.clean(signal, 250, model=DEFAULTS / f"cleaner.{name}") for name in FORMATS)
+    one, other = (edge.clean(signal, 250, model=default_file(name)) for name in FORMATS)
     assert np.linalg.norm(one - other) < 0.06 * np.linalg.norm(one - edge.preprocess(signal, 250))
 
 
@@ -83,11 +84,20 @@ def test_a_foreign_or_newer_file_is_refused_by_name(file_format, old, new, messa
         load_model(path)
 
 
+def test_one_file_is_one_model_for_as_long_as_it_is_in_use(tmp_path):
+    assert resolve_model(None, "detect") is resolve_model(None, "clean") is resolve_model(default_path(), "clean")
+    (path := tmp_path / "mine.onnx").write_bytes(default_file("tflite").read_bytes())
+    first = resolve_model(path, "detect")
+    assert resolve_model(str(path), "clean") is first
+    path.write_bytes(content("onnx"))
+    assert resolve_model(path, "detect").spec.task == "detect"
+
+
 def test_a_missing_file_and_the_wrong_kind_of_model_are_named():
     with pytest.raises(ModelError, match=r"cannot read the model absent\.onnx"):
         load_model("absent.onnx")
     with pytest.raises(ModelError, match="is a cleaner, and a detector is needed"):
-        edge.Detector(250, ["Cz"], model=DEFAULTS / "cleaner.onnx")
+        edge.Detector(250, ["Cz"], model=RELEASED / "cleaner.onnx")
 
 
 @each_format

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from edge.bench import machine
-from edge.models.loading import DEFAULTS
 from firmware_bridge.boards.cyton import NAMES, RAIL_UV
 from firmware_bridge.boards.ports import open_port
 from firmware_bridge.doctor import hardware, subject
@@ -16,6 +15,7 @@ from firmware_bridge.doctor.electrodes import judge
 from tests.support.cyton import EmulatedCyton
 from tests.support.lsl import Amplifier
 from tests.support.private_network import in_private_network
+from tests.support.released import RELEASED
 
 THROTTLED = "sys/devices/platform/soc/soc:firmware/get_throttled"
 TIME_S = np.arange(1250) / 250
@@ -89,7 +89,7 @@ def test_a_bad_config_is_reported_once(doctor, tmp_path):
 
 
 def test_models_are_tried_with_the_settings(doctor, tmp_path):
-    assert "a detector is needed" in doctor("models", "--detector", DEFAULTS / "cleaner.onnx")
+    assert "a detector is needed" in doctor("models", "--detector", RELEASED / "cleaner.onnx")
     (tmp_path / "eeg-edge.toml").write_text("alert_on = ['blinks']")
     assert doctor("models").startswith("fail")
 

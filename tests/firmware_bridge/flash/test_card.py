@@ -16,6 +16,7 @@ from edge.models.loading import DEFAULTS
 from firmware_bridge.flash.packing import pack_wheel
 from firmware_bridge.run.config_file import APPLIANCE, read_config
 from tests.support.cards import contents, make_card
+from tests.support.released import RELEASED
 
 
 def elf(machine=183, glibc=34):
@@ -38,7 +39,7 @@ def test_a_card_gets_the_runtime_with_its_models_and_a_config(card, flash, offli
     assert manifest["files"] == {name: digest for name, digest in placed.items() if name != "manifest.json"}
     assert (manifest["python"], manifest["multiarch"]) == ("3.11", "aarch64-linux-gnu")
     with zipfile.ZipFile(next(runtime.glob("wheels/eeg_edge-*.whl"))) as wheel:
-        assert wheel.read("edge/models/detector.onnx") == (DEFAULTS / "detector.onnx").read_bytes()
+        assert wheel.read("edge/models/default.onnx") == (DEFAULTS / "default.onnx").read_bytes()
         assert not [name for name in wheel.namelist() if name.startswith("training") or name.endswith(".pyc")]
     assert read_config(card / "eeg-edge.toml") == APPLIANCE
     assert {"onnxruntime", "gpiozero", "lgpio", "pyserial"} <= set(offline)
@@ -154,13 +155,13 @@ def test_a_config_that_cannot_work_on_the_pi_is_refused(card, flash, tmp_path, t
 
 
 def test_own_models_go_onto_the_card_from_a_config_or_a_flag(card, flash, tmp_path, offline):
-    shutil.copy(DEFAULTS / "detector.onnx", tmp_path / "my: détecteur.onnx")
+    shutil.copy(RELEASED / "detector.onnx", tmp_path / "my: détecteur.onnx")
     (tmp_path / "mine.toml").write_text('board = "cyton"\ndetector = "my: détecteur.onnx"\n', encoding="utf-8")
-    flash(card, "--config", tmp_path / "mine.toml", "--cleaner", DEFAULTS / "cleaner.tflite")
+    flash(card, "--config", tmp_path / "mine.toml", "--cleaner", RELEASED / "cleaner.tflite")
     config = read_config(card / "eeg-edge.toml")
     for placed, name in ((config.detector, "detector.onnx"), (config.cleaner, "cleaner.tflite")):
         assert placed.startswith(str(card))
-        assert (card / placed).read_bytes() == (DEFAULTS / name).read_bytes()
+        assert (card / placed).read_bytes() == (RELEASED / name).read_bytes()
     assert "ai-edge-litert" in offline
     (card / config.detector).unlink()
     flash(card, refused="give the file with --detector")
@@ -169,8 +170,8 @@ def test_own_models_go_onto_the_card_from_a_config_or_a_flag(card, flash, tmp_pa
 
 
 def test_a_model_that_would_fail_on_the_pi_is_refused(card, flash, tmp_path):
-    flash(card, "--detector", DEFAULTS / "cleaner.onnx", refused="a detector is needed")
-    flash(make_card(tmp_path / "32", bits=32), "--detector", DEFAULTS / "detector.onnx", refused="only .tflite")
+    flash(card, "--detector", RELEASED / "cleaner.onnx", refused="a detector is needed")
+    flash(make_card(tmp_path / "32", bits=32), "--detector", RELEASED / "detector.onnx", refused="only .tflite")
 
 
 def test_lsl_brings_its_packages_where_they_exist(card, flash, tmp_path, offline):

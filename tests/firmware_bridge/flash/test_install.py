@@ -2,10 +2,10 @@
 
 import pytest
 
-from edge.models.loading import DEFAULTS
 from firmware_bridge.flash.first_boot import EARLY_HOOK
 from firmware_bridge.run.config_file import read_config
 from tests.support.cards import make_card
+from tests.support.released import RELEASED
 
 CRASH = {"edge/models/runtimes.py": b"import os; os.kill(os.getpid(), 4)"}
 
@@ -20,7 +20,7 @@ def installed(root, flash):
 
 def test_the_first_boot_sets_up_the_service_and_runs_once(root, flash):
     cmdline = (make_card(root.boot) / "cmdline.txt").read_text()
-    flash(root.boot, "--board", "demo", "--detector", DEFAULTS / "detector.onnx")
+    flash(root.boot, "--board", "demo", "--detector", RELEASED / "detector.onnx")
     assert root.first_boot().returncode == 0
     assert root.status == f"eeg-edge {root.release} is installed.\nIts config and models are in order.\n"
     assert (root.boot / "cmdline.txt").read_text() == cmdline

@@ -72,9 +72,9 @@ def test_a_running_pi_is_installed_and_survives_a_bad_update(root, login, flash,
     release = root.release
     assert "up to date" in flash("ada@127.0.0.1", *login)
 
-    change_runtime({"edge/models/cleaner.onnx": b"damaged"})
+    change_runtime({"edge/models/default.onnx": b"damaged"})
     flash("ada@127.0.0.1", *login, "--board", "cyton", refused="installation on ada@127.0.0.1 failed")
-    assert "cleaner.onnx: it is damaged" in root.status
+    assert "default.onnx: it is damaged" in root.status
     assert (root.release, read_config(root.boot / "eeg-edge.toml").board) == (release, "demo")
     assert not list((root.path / "var/tmp").iterdir())
 

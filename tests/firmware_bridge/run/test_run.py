@@ -24,6 +24,7 @@ from firmware_bridge.run.config import Config
 from firmware_bridge.run.session import Session
 from tests.support.cyton import EmulatedCyton
 from tests.support.recordings import noise, paused
+from tests.support.released import RELEASED
 from tests.support.running import process, wait_for
 
 
@@ -165,7 +166,7 @@ def test_flags_override_the_config_that_they_printed(run, file, tmp_path):
         ("--demo --detector absent.onnx", "cannot read the model absent.onnx"),
         ("--demo --detector corrupt.onnx", "corrupt.onnx: it is damaged"),
         ("--demo --detector newer.onnx", "format version 9.*upgrade"),
-        (f"--demo --cleaner {default_path('detect')}", "a cleaner is needed"),
+        (f"--demo --cleaner {RELEASED / 'detector.onnx'}", "a cleaner is needed"),
         ("--board cytn", "no board 'cytn': did you mean cyton"),
         ("--board cyton --port /dev/absent", "there is no port /dev/absent"),
         ("--board cyton --port corrupt.onnx --driver builtin", "does not work as a serial port"),
@@ -185,7 +186,7 @@ def test_a_mistake_gets_one_line(run, tmp_path, monkeypatch, args, message):
     monkeypatch.chdir(tmp_path)
     model = default_path("detect").read_bytes()
     (tmp_path / "corrupt.onnx").write_bytes(model[:1000])
-    (tmp_path / "newer.onnx").write_bytes(model.replace(b'"format_version":1', b'"format_version":9'))
+    (tmp_path / "newer.onnx").write_bytes(model.replace(b'"format_version":2', b'"format_version":9'))
     output = run(*args.split(), code=1)
     assert re.fullmatch(f"edge-run: .*{message}.*\n", output.err)
     assert not output.out
