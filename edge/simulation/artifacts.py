@@ -95,7 +95,7 @@ class Artifacts:
         noise = log_uniform(rng, 0.3, 5) * stretches(rng, tracks.simulated(rng, waves.hiss), *size)
         if rng.random() < 0.35:
             tone = stretches(rng, tracks.simulated(rng, waves.emg), *size)
-            noise += rng.uniform(1.5, 10) * self._column(rng.uniform(0.3, 1, self._count)) * tone
+            noise += log_uniform(rng, 2, 17) * self._column(rng.uniform(0.3, 1, self._count)) * tone
         if rng.random() < 0.4:
             noise += self._column(rng.normal(0, log_uniform(rng, 2, 30), self._count)) * self._wave(waves.drift)
         if rng.random() < 0.12:  # electrodes that are not quite settled, the reference among them

@@ -118,7 +118,9 @@ class StreamNetwork(Network):
         labels, artifact, kinds, state = (part.float() for part in self.from_cold(batch))
         # A cell that counts up without end would make the second day differ from the first minute.
         loss = 0.02 * functional.relu(state.abs() - LARGEST_CELL).mean() + labelling_loss(labels, batch["labels"])
-        return loss + cleaning_loss(artifact, kinds, batch, self.parts) if "clean" in batch else loss
+        # Lone seconds are chosen for their artifacts, and would teach the cleaner to be rash after a cold start.
+        cleans = "clean" in batch and batch["signal"].shape[2] > RATE
+        return loss + cleaning_loss(artifact, kinds, batch, self.parts) if cleans else loss
 
     def optimizer(self) -> torch.optim.Optimizer:
         filters = [self.bank.weight, self.synthesis.weight]

@@ -6,13 +6,15 @@ from torch.nn import functional
 
 from edge.dsp.overlap import cross_fade
 from training.architectures.stream_bands import HOP, OUTPUT, frames_of
+from training.mixer.labels import LABELS
 from training.network import IGNORED, Batch
 
 FIRST_JUDGED_FRAME = 6  # no verdict is asked for before the first second is over
 BLOCK_FRAMES = 4
-HARM = 2.5  # how much worse an error is where there was no artifact
+HARM = 3.5  # how much worse an error is where there was no artifact
 # An artifact's power against the brain's, from which it must be noticed and below which it must not be.
-PRESENT, ABSENT = 0.4, 0.01
+PRESENT, ABSENT = 0.2, 0.01
+EYE = LABELS.index("eye")
 
 
 def labelling_loss(logits: Tensor, labels: Tensor) -> Tensor:
@@ -58,8 +60,10 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     log_p = kind_logits.log_softmax(dim=-1)
     absent = log_p[..., 0]
     present = (nearby > PRESENT) & (kinds > 0)
-    noticing = torch.where(present, -log_p.gather(-1, kinds[..., None])[..., 0], -2 * absent * (nearby < ABSENT))
-    gated = estimate.unflatten(-1, (2, OUTPUT)) * (1 - absent.exp())[..., None]
+    noticing = torch.where(present, -log_p.gather(-1, kinds[..., None])[..., 0], -HARM * absent * (nearby < ABSENT))
+    # Nearly as steep as the runtime's gate, and never quite flat, so that a gradient gets through.
+    share = (3 * (log_p[..., 1:].logsumexp(dim=-1) - absent)).sigmoid()
+    gated = estimate.unflatten(-1, (2, OUTPUT)) * (0.97 * share + 0.03 * (1 - absent.exp()))[..., None]
     error = overlap_add(gated) - artifact
     # Squared error while it is below the brain signal, decibels above: a huge pop must not drown the rest.
     fit = torch.where(_blocks(power) < ABSENT, HARM, 1) * torch.log1p(
@@ -67,7 +71,22 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     )
     if error.shape[2] > 2:
         fit = fit + 0.6 * _spatial_misfit(error[..., 1, :], brain[..., 1, :])[..., None, None]
-    return 1.5 * (fit * paired).mean() + 0.25 * (noticing * paired).mean()
+    loss = 1.7 * (fit * paired).mean() + 0.2 * (noticing * paired).mean()
+    if (natural := ~batch["paired"]).any():
+        slow = brain[:, natural, :, 0], error[:, natural, :, 0], log_p[:, natural, :, 0]
+        loss = loss + natural.float().mean() * _natural_loss(*slow, batch["labels"][natural])
+    return loss
+
+
+def _natural_loss(signal: Tensor, removed: Tensor, log_p: Tensor, labels: Tensor) -> Tensor:
+    """For the slow part of recordings with their own artifacts, whose brain signal is unknown.
+
+    The best guess at what lies under a real blink is nothing, and a second that is labelled clean is to stay.
+    """
+    labels = labels[..., 1::2].permute(2, 0, 1)
+    blink, usual_power = labels == EYE, signal.square().mean(dim=-1).median(dim=0).values + 6
+    left = torch.log1p((signal - removed).square().mean(dim=-1) / (2 * usual_power))
+    return (blink * (0.6 * left - 0.1 * log_p[..., EYE]) - 0.2 * (labels == 0) * log_p[..., 0]).mean()
 
 
 def _spatial_misfit(error: Tensor, brain: Tensor) -> Tensor:

@@ -37,8 +37,8 @@ class Amplifier:
         self.rate = int(rng.choice(list(RATES_HZ), p=list(RATES_HZ.values())))
         self._every = 1 if self.rate > 200 else 2
         self._sections = []
-        if rng.random() < 0.25:
-            order, hz = rng.integers(1, 3), log_uniform(rng, 0.1, 0.8)
+        if rng.random() < 0.3:
+            order, hz = rng.integers(1, 3), log_uniform(rng, 0.1, 1.2)
             self._sections.append(dsp.butter(order, hz, "high", fs=self.rate, output="sos"))
         if rng.random() < 0.2:
             self._sections.append(dsp.butter(rng.integers(1, 4), rng.uniform(28, 60), fs=self.rate, output="sos"))

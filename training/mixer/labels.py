@@ -15,7 +15,7 @@ STEP = RATE_HZ // FRAMES_PER_S
 # An artifact's size from which it is clearly there, and below which it clearly is not, each in microvolts and
 # against the brain signal's RMS. In between a reader could go either way, so the loss ignores it.
 SWING_LIMITS = (50.0, 3.8), (28.0, 2.0)
-MUSCLE_RMS_LIMITS = (8.0, 0.7), (4.0, 0.35)
+MUSCLE_RMS_LIMITS = (10.0, 0.8), (5.0, 0.4)
 MUSCLE_SHOWS_OVER_UV = 30.0  # large brain signal is slow, and hides no more muscle than this would
 
 

@@ -11,8 +11,9 @@ from edge.simulation.head import off_scalp, positions_of
 from edge.simulation.shapes import RATE_HZ, log_uniform, pick, sign, smooth_step
 from edge.simulation.tracks import Tracks, stretch
 from training.mixer.corpus import Corpus, Recorded
-from training.mixer.labels import STEP
+from training.mixer.labels import LABELS, STEP
 from training.mixer.montages import Montage, as_named, device_montage, random_montage
+from training.network import IGNORED
 
 STATE_SHARES = {
     "awake": 0.6, "light sleep": 0.11, "deep sleep": 0.08, "child": 0.035, "anaesthesia": 0.015, "seizure": 0.16,
@@ -55,6 +56,9 @@ class Scenes:
         """A `brief` scene is to be cut into lone seconds, so more happens in it. Without `fixed`, any montage."""
         any_headset = state == "awake" and fixed is None
         if any_headset and rng.random() < NATURAL_SHARE and (scene := self._natural(rng, channels, samples)):
+            if brief and channels == 1 and scene.labels is not None:
+                # What the headset's sensors marked may be any swing, blinks included.
+                scene.labels = np.where(scene.labels >= LABELS.index("electrode"), IGNORED, scene.labels)
             return scene
         resting, device = None, pick(rng, DEVICE_SHARES)
         if any_headset and rng.random() < DEVICE_SHARE and (quiet := _one(rng, self._corpus.quiet, device, channels)):
@@ -71,7 +75,7 @@ class Scenes:
         scene = self.compose(rng, montage, samples, state, kinds, resting, brief)
         names, named = as_named(rng, scene.names)
         # Some amplifiers, and some files, have the polarity the other way round.
-        if rng.random() < (0.07 if named and state == "awake" else 0.22):
+        if rng.random() < (0.22 if state != "awake" else 0.07 if named else 0.36):
             scene.brain, scene.artifacts = -scene.brain, {kind: -wave for kind, wave in scene.artifacts.items()}
         _interrupt(rng, scene)
         return replace(scene, names=names)
