@@ -82,10 +82,16 @@ def clean(
     model: ModelSource = None,
     strength: str = "normal",
     remove: Sequence[str] | None = None,
+    filter: str = "causal",
 ) -> np.ndarray:
-    """What a `Cleaner` gives for a whole signal: the same shape, aligned with `preprocess` sample for sample."""
+    """A whole signal without its artifacts, in the same shape.
+
+    With the "causal" `filter` it is what a `Cleaner` gives, aligned with `preprocess` sample for sample. "zero-phase"
+    has that band and no shift in time. "none" is the input minus its artifacts: all other samples are unchanged.
+    """
+    from edge.hindsight import new_cleaner  # which builds on this module, and which the live path does not need
+
     signal = as_signal(signal)
     warn_if_volts(signal)
-    names = names_or_numbers(channel_names, signal)
-    cleaner = Cleaner(sampling_rate, names, model=model, strength=strength, remove=remove)
+    cleaner = new_cleaner(filter, sampling_rate, names_or_numbers(channel_names, signal), model, strength, remove)
     return np.concatenate((cleaner.push(signal), cleaner.flush()), axis=1)

@@ -28,6 +28,13 @@ def design(filters: Filters, sampling_rate: float) -> np.ndarray:
     return np.array(sections)
 
 
+def response(filters: Filters, sampling_rate: float, hz: np.ndarray) -> np.ndarray:
+    """The filters' complex gain at each frequency."""
+    delays = np.exp(-2j * np.pi / sampling_rate * np.outer(range(3), hz))
+    sections = design(filters, sampling_rate)
+    return np.prod(sections[:, :3] @ delays / (sections[:, 3:] @ delays), axis=0)
+
+
 def _butterworth(order: int, cycles_per_sample: float, highpass: bool) -> list[list[float]]:
     k = np.tan(np.pi * cycles_per_sample)
     sections = []

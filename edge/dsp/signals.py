@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from edge.errors import SignalError
 from edge.models.spec import LEVELS, MAX_RATE_HZ, MIN_RATE_HZ
 
+FILTERS = ("none", "zero-phase", "causal")
 MAX_CHANNELS = 1024
 PIECE_VALUES = 32_768  # a long chunk is worked through in pieces, which bounds memory
 MAX_MAGNITUDE_UV = 1e12  # nothing that an amplifier gives, and it would overflow float32 in a network
@@ -32,6 +33,11 @@ def threshold_for(thresholds: dict[str, float], setting: str, level: str) -> flo
     if level not in LEVELS:
         raise SignalError(f"the {setting} is {level!r}; choose from {', '.join(LEVELS)}")
     return thresholds[level]
+
+
+def check_filter(name: str) -> None:
+    if not isinstance(name, str) or name not in FILTERS:
+        raise SignalError(f"the filter is {name!r}; choose from {', '.join(map(repr, FILTERS))}")
 
 
 def kinds_to_remove(remove: str | Iterable[str] | None) -> tuple[str, ...] | None:

@@ -1,8 +1,10 @@
-"""One pass over a recording, through the same streams that run live."""
+"""One pass over a recording, which judges and cleans it."""
 
 import numpy as np
 
+from edge.cleaner import Cleaner
 from edge.detector import Detector
+from edge.joint import push_both
 from edge.offline.findings import Findings
 from edge.offline.reference import Reference
 from edge.offline.settings import Settings
@@ -21,7 +23,7 @@ class Cleaning:
         self._reader, self._settings = reader, settings
         spec, rate, names = settings.detector_model.spec, reader.sampling_rate, reader.channel_names
         self.marked_bad = marked_bad(reader)
-        self.reference = Reference(reader, self.marked_bad)
+        self.reference = Reference(reader, self.marked_bad, settings.filtered)
         ignored = {*self.marked_bad, *(names[row] for row in self.reference.zeroed)}
         if ignored >= set(names):
             ignored.clear()
@@ -39,10 +41,16 @@ class Cleaning:
         return self._settings.new_detector(self._reader.sampling_rate, names, self._reader.rail_uv)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        for verdict in self._detector.push(judged := chunk[self._judged]):
+        judged = chunk[self._judged]
+        # The other cleaners begin before the first sample, so their pass of the network is not the detector's.
+        if isinstance(self._cleaner, Cleaner) and len(judged) == len(chunk):
+            verdicts, cleaned = push_both(self._detector, self._cleaner, chunk)
+        else:
+            verdicts, cleaned = self._detector.push(judged), self._cleaner.push(chunk)
+        for verdict in verdicts:
             self.findings.add(verdict)
         self._tail = np.concatenate((self._tail, judged), axis=1)[:, -round(TAIL_WINDOWS * self._window_samples) :]
-        return self.reference.keep(chunk, self._cleaner.push(chunk))
+        return self.reference.keep(chunk, cleaned)
 
     def flush(self) -> np.ndarray:
         """The last clean samples. Time after the last whole window is judged by a window that ends with the signal."""

@@ -15,6 +15,7 @@ from edge.recordings import Reader
 
 COMMAND = "edge-clean"
 STYLE = Path(__file__).with_suffix(".css").read_text("utf-8")
+UNFILTERED = "The result is not filtered. The traces and spectra below are, so that drift and hum do not hide them."
 MEANINGS = {
     "Usable": "the share of time with no artifact found on any working channel, before cleaning",
     "Bad channels": "marked so in the file, or flat, railed, missing or noisy for most of the time",
@@ -42,7 +43,9 @@ def render(
     body = [tag("h1", name), tag("p", about)]
     body += [tag("p", tag("strong", warning)) for warning in (reader.shift_warning, reader.unit_warning) if warning]
     if findings.count:
-        body += [_figures(findings, quality), _timeline(findings), _traces(comparison), _spectra(comparison)]
+        body += [_figures(findings, quality), _timeline(findings)]
+        body += [tag("p", UNFILTERED)] * (not settings.filtered)
+        body += [_traces(comparison), _spectra(comparison)]
     body += [tag("h2", "Hum and loss by channel"), _channels(quality)]
     if notes:
         body += [tag("h2", "Notes"), tag("ul", *(tag("li", note) for note in notes))]

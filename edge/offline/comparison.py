@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.dsp.preprocessing import Preprocessor
+from edge.dsp.zero_phase import ZeroPhase
 from edge.models.spec import CLEAN
 from edge.offline.findings import FAULTS, Findings
+from edge.offline.settings import Settings
 
 CONTEXT_S = 2.0
 EXCERPT_CHANNELS = 4
@@ -28,13 +30,15 @@ class Excerpt:
 class Comparison:
     """The signal before is the filtered one, so what differs is the work of the network alone.
 
+    An unfiltered result is filtered for this too, since offsets, drift and hum would hide everything else.
     `excerpts` maps a verdict and "strongest" or "random" to an example.
     """
 
-    def __init__(self, findings: Findings, sampling_rate: float, filter_: Preprocessor) -> None:
+    def __init__(self, findings: Findings, sampling_rate: float, settings: Settings) -> None:
         self.findings, self.sampling_rate = findings, sampling_rate
         channels = len(findings.channel_names)
-        self._filter = filter_
+        self._filter = settings.new_filter(sampling_rate, channels)
+        self._result_filter = None if settings.filtered else settings.new_filter(sampling_rate, channels)
         self._before, self._after = np.empty((channels, 0)), np.empty((channels, 0))
         self._first = self._done = 0
         self._size, self._context = int(findings.window_s * sampling_rate), round(CONTEXT_S * sampling_rate)
@@ -50,8 +54,8 @@ class Comparison:
         self.excerpts: dict[tuple[str, str], Excerpt] = {}
 
     def push(self, raw: np.ndarray, cleaned: np.ndarray, last: bool = False) -> None:
-        self._before = np.concatenate((self._before, self._filter.push(raw)), axis=1)
-        self._after = np.concatenate((self._after, cleaned), axis=1)
+        self._before = np.concatenate((self._before, _through(self._filter, raw, last)), axis=1)
+        self._after = np.concatenate((self._after, _through(self._result_filter, cleaned, last)), axis=1)
         needed = self._size + (0 if last else self._context)
         while self._done < self.findings.count and self._start() + needed <= self._after.shape[1]:
             self._take(self._start())
@@ -104,3 +108,8 @@ class Comparison:
         """(before and after, `hz`) in dB of uV^2/Hz, over the affected channels or over the clean windows."""
         count = self._counts[int(flagged)]
         return 10 * self._power[int(flagged)] / count if count else None
+
+
+def _through(filter_: Preprocessor | ZeroPhase | None, chunk: np.ndarray, last: bool) -> np.ndarray:
+    filtered = filter_.push(chunk) if filter_ else chunk
+    return np.concatenate((filtered, filter_.flush()), axis=1) if last and isinstance(filter_, ZeroPhase) else filtered

@@ -16,8 +16,10 @@ from edge.offline.settings import CLEANED_MARK, Settings
 from edge.recordings import Reader
 from edge.recordings.draft import Draft
 from edge.recordings.events import sidecar_of, write_events, write_sidecar
+from edge.recordings.source import Channel
 from edge.recordings.writer import write_draft
 
+PREFILTERING_LETTERS = 80  # in an EDF header
 Progress = Callable[[str, float | None], None]  # the stage, and the share of it that is done
 
 
@@ -36,7 +38,7 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
     cleaning = Cleaning(reader, settings)
     findings = cleaning.findings
     measure = measure or bool(job.report)
-    comparison = Comparison(findings, reader.sampling_rate, settings.new_filter(reader.sampling_rate, len(reader.rows)))
+    comparison = Comparison(findings, reader.sampling_rate, settings)
     meter = QualityMeter(reader)
     with ExitStack() as stack:
         scratch = {path: stack.enter_context(whole_file(path)) for path in job.outputs}
@@ -76,14 +78,25 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
 
 
 def _draft(reader: Reader, job: Job, settings: Settings) -> Draft:
-    channels = [
-        replace(channel, unit="uV", scale=None, prefiltering=settings.history) if row in reader.rows else channel
-        for row, channel in enumerate(reader.channels)
-    ]
+    channels = list(reader.channels)
+    for row, unit_uv in zip(reader.rows, reader.factors.tolist(), strict=True):
+        channels[row] = _cleaned_channel(channels[row], unit_uv, settings)
     draft = Draft(channels, reader.rows, reader.frame_rate, job.target)
     draft.start, draft.identification, draft.raw = reader.start, reader.identification, reader.raw
     draft.history, draft.band_hz = settings.history, settings.band_hz
+    draft.exact = not settings.filtered
     return draft
+
+
+def _cleaned_channel(channel: Channel, unit_uv: float, settings: Settings) -> Channel:
+    """Unfiltered, a channel keeps its integers' scale and what its header says of earlier filters."""
+    if settings.filtered:
+        return replace(channel, unit="uV", scale=None, prefiltering=settings.history)
+    if scale := channel.scale:
+        low_uv, high_uv = (float(f"{each * unit_uv:.12g}") for each in scale[:2])
+        scale = scale._replace(physical_min=low_uv, physical_max=high_uv)
+    earlier = channel.prefiltering.replace(CLEANED_MARK, "")[: PREFILTERING_LETTERS - len(settings.history) - 1]
+    return replace(channel, unit="uV", scale=scale, prefiltering=f"{earlier.strip()} {settings.history}".strip())
 
 
 def _warnings(reader: Reader, cleaning: Cleaning) -> list[str]:
@@ -91,7 +104,7 @@ def _warnings(reader: Reader, cleaning: Cleaning) -> list[str]:
     histories = [reader.channels[row].prefiltering for row in reader.rows]
     histories += [reader.raw.info["description"] or ""] if reader.raw is not None else []
     if any(CLEANED_MARK in each for each in histories):
-        notes.append("it was cleaned before, and has now been filtered and cleaned twice")
+        notes.append("it was cleaned before, and has now been cleaned twice")
     if not findings.count:
         notes.append(f"it is shorter than one window of {findings.window_s:g} s, so it has no verdict")
     if dead := cleaning.dead_channels():

@@ -8,7 +8,6 @@ import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from edge.errors import EdgeError
 from edge.offline.files import Outcome
 from edge.offline.jobs import Job, is_batch
 from edge.offline.quality import Quality
-from edge.offline.settings import Settings
+from edge.offline.settings import Settings, installed_version
 from edge.recordings.through_mne import parts_of
 
 FOLDER = ".edge-clean"
@@ -33,7 +32,7 @@ class Ledger:
 
     def __init__(self, results: Path, settings: Settings, reading: dict[str, Any]) -> None:
         self._results = results
-        recipe = {"version": _version(), "settings": settings.fingerprint(), "reading": reading}
+        recipe = {"version": installed_version(), "settings": settings.fingerprint(), "reading": reading}
         self._recipe = json.loads(json.dumps(recipe))
         self._before: dict[Job, Stamps] = {}
 
@@ -91,12 +90,6 @@ class Ledger:
     def _path(self, job: Job) -> Path:
         name = os.fsencode(job.target.relative_to(self._results).as_posix())
         return self._results / FOLDER / f"{hashlib.sha256(name).hexdigest()[:24]}.json"
-
-
-def _version() -> str:
-    with suppress(PackageNotFoundError):
-        return version("eeg-edge")
-    return ""
 
 
 def _inputs(source: Path) -> list[Path]:

@@ -2,15 +2,17 @@
 
 import logging
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from edge.dsp.signals import kinds_to_remove
 from edge.models.loading import ModelSource
 from edge.offline.cleaning import Cleaning, marked_bad
 from edge.offline.settings import Settings
 from edge.recordings import Reader, RecordingError
-from edge.recordings.fif import record_band
+from edge.recordings.fif import as_volts, record_band
 from edge.recordings.through_mne import from_raw
 from edge.recordings.units import parse_unit
 
@@ -24,23 +26,28 @@ def clean_raw(
     strength: str = "normal",
     unit: str | float | None = None,
     channels: list[str] | None = None,
+    filter: str = Settings.filter,
+    remove: Sequence[str] | None = None,
 ) -> Any:
-    """A copy of an `mne.io.Raw` whose EEG is filtered and cleaned, with `BAD_eye`-style annotations added.
+    """A copy of an `mne.io.Raw` whose EEG is cleaned, with `BAD_eye`-style annotations added.
 
+    `filter` ("none", "zero-phase" or "causal") and `remove` are those of `edge.clean`.
     The EEG is found as in a file, unless `channels` names it. Other channels are left as they are. Channels in
     `info["bads"]` cause no annotation, and those that are flat or railed for most of the time are added to it.
     `unit` ("uV", "mV" and so on) says what the EEG is in, if not in volts as MNE supposes; it comes back in volts.
     """
     if not all(hasattr(raw, name) for name in ("n_times", "annotations", "first_time", "apply_function")):
         raise RecordingError(f"clean_raw takes an mne.io.Raw, not a {type(raw).__name__}; edge.clean takes arrays")
-    settings = Settings(detector, cleaner, sensitivity, strength)
+    settings = Settings(detector, cleaner, sensitivity, strength, filter, kinds_to_remove(remove))
     reader = _open(raw, unit, channels)
     cleaning = Cleaning(reader, settings)
-    volts = np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1) / 1e6
+    cleaned_uv = np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1)
     result = raw.copy().load_data(verbose="error")
-    for row, values in zip(reader.rows, volts, strict=True):
+    for row, values_uv, factor in zip(reader.rows, cleaned_uv, reader.factors, strict=True):
+        original = result.get_data(row)[0]
         # Stretches that are annotated as skipped come back as NaN, which would spread through MNE's filters.
-        result[row] = np.where(np.isnan(values) & np.isfinite(result.get_data(row)[0]), 0, values)
+        skipped = np.isnan(values_uv) & np.isfinite(original)
+        result[row] = np.where(skipped, 0 if settings.filtered else original * factor, as_volts(values_uv, original))
     own_names = {reader.channels[row].name: raw.ch_names[row] for row in reader.rows}
     for onset_s, duration_s, text, names in cleaning.findings.annotations():
         result.annotations.append(onset_s + raw.first_time, duration_s, text, [[own_names[name] for name in names]])

@@ -22,8 +22,8 @@ class Reference:
     Channels are cleaned one by one, so what is taken from them would not add up to zero by itself.
     """
 
-    def __init__(self, reader: Reader, bad_channels: Sequence[str] = ()) -> None:
-        self._names = reader.channel_names
+    def __init__(self, reader: Reader, bad_channels: Sequence[str] = (), filtered: bool = True) -> None:
+        self._names, self._filtered = reader.channel_names, filtered
         windows = _live_windows(reader)
         good = np.array([name not in bad_channels for name in self._names])
         self.averaged, self._tolerance_uv = _averaged(windows, good)
@@ -50,7 +50,9 @@ class Reference:
             before, after = before[self.averaged], cleaned[self.averaged]
             # A sample that came back untouched stays so, and so does one from a stretch with another reference.
             mend = (np.abs(before.sum(axis=0)) < self._tolerance_uv) & (before != after).any(axis=0)
-            cleaned[self.averaged] = np.where(mend, after - after.mean(axis=0), after)
+            # Unfiltered, what rounding left in the sum stays, or it would make a step where the mending ends.
+            excess = (after if self._filtered else after - before).mean(axis=0)
+            cleaned[self.averaged] = np.where(mend, after - excess, after)
         return cleaned
 
 

@@ -7,14 +7,19 @@ and the rerun check take all the fields, so they need no change.
 import argparse
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Self
 
-from edge.cleaner import Cleaner
 from edge.detector import Detector
+from edge.dsp.filters import HIGHPASS_ORDER, LOWPASS_ORDER
 from edge.dsp.preprocessing import Preprocessor
+from edge.dsp.signals import FILTERS, kinds_to_remove
+from edge.dsp.zero_phase import ZeroPhase
+from edge.hindsight import Stream, new_cleaner
 from edge.models.loading import Model, ModelSource, default_path, resolve_model
 from edge.models.spec import LEVELS
 
@@ -22,6 +27,15 @@ CLEANED_MARK = "cleaned by eeg-edge"
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("cleaning").add_argument
+    add(
+        "--filter",
+        choices=FILTERS,
+        default=Settings.filter,
+        help="none changes nothing but the artifacts; zero-phase (the default) also filters, with no shift in time; "
+        "causal filters as edge-run does",
+    )
+    add("--remove", metavar="KINDS", help="subtract only these kinds, such as eye,muscle (default: all)")
     add = parser.add_argument_group("models").add_argument
     add("--detector", metavar="MODEL", help="your own detector, an .onnx or .tflite file")
     add("--cleaner", metavar="MODEL", help="your own cleaner")
@@ -35,6 +49,8 @@ class Settings:
     cleaner: ModelSource = None
     sensitivity: str = "normal"
     strength: str = "normal"
+    filter: str = "zero-phase"
+    remove: Sequence[str] | None = None
 
     @classmethod
     def from_flags(cls, arguments: argparse.Namespace) -> Self:
@@ -52,8 +68,9 @@ class Settings:
         }
 
     def load_models(self) -> None:
-        """So that a model that cannot be used fails once, before any work."""
-        _ = self.detector_model, self.cleaner_model
+        """So that a model or a choice that cannot be used fails once, before any work."""
+        _, spec = self.detector_model, self.cleaner_model.spec
+        self.new_cleaner(spec.sampling_rate, spec.montage or ["1"])
 
     @cached_property
     def detector_model(self) -> Model:
@@ -69,32 +86,68 @@ class Settings:
             sampling_rate, names, model.spec.window_s, model=model, sensitivity=self.sensitivity, rail_uv=rail_uv
         )
 
-    def new_cleaner(self, sampling_rate: float, names: Sequence[str]) -> Cleaner:
-        return Cleaner(sampling_rate, names, model=self.cleaner_model, strength=self.strength)
+    def new_cleaner(self, sampling_rate: float, names: Sequence[str]) -> Stream:
+        return new_cleaner(self.filter, sampling_rate, names, self.cleaner_model, self.strength, self.remove)
 
-    def new_filter(self, sampling_rate: float, channels: int) -> Preprocessor:
-        """The stream that gives what the cleaner would if it found no artifact."""
-        return Preprocessor(sampling_rate, channels, self.cleaner_model.spec.filters)
+    def new_filter(self, sampling_rate: float, channels: int) -> Preprocessor | ZeroPhase:
+        """The stream that gives what a filtering cleaner would if it found no artifact."""
+        kind = Preprocessor if self.filter == "causal" else ZeroPhase
+        return kind(sampling_rate, channels, self.cleaner_model.spec.filters)
 
     @property
-    def band_hz(self) -> tuple[float, float]:
+    def filtered(self) -> bool:
+        return self.filter != "none"
+
+    @property
+    def band_hz(self) -> tuple[float, float] | None:
         filters = self.cleaner_model.spec.filters
-        return filters.highpass_hz, filters.lowpass_hz
+        return (filters.highpass_hz, filters.lowpass_hz) if self.filtered else None
 
     @property
     def history(self) -> str:
         """What was done, as EDF's prefiltering field says it."""
+        if not self.band_hz:
+            return CLEANED_MARK
         notches = "".join(f" N:{hz:g}Hz" for hz in self.cleaner_model.spec.filters.notch_hz)
-        return f"HP:{self.band_hz[0]:g}Hz LP:{self.band_hz[1]:g}Hz{notches} {CLEANED_MARK}"
+        return f"HP:{self.band_hz[0]:g}Hz LP:{self.band_hz[1]:g}Hz{notches} {self.filter} {CLEANED_MARK}"
 
     def method(self) -> dict[str, str]:
         """What was done, as the pages say it."""
-        notches = " and ".join(f"{hz:g} Hz" for hz in self.cleaner_model.spec.filters.notch_hz) or "no frequency"
         return {
-            "Filters": f"causal, {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz, with notches at {notches}",
             "Detector": f"{self.detector_model.spec.architecture}, {self.sensitivity} sensitivity",
-            "Cleaner": f"{self.cleaner_model.spec.architecture}, {self.strength} strength",
+            "For a methods section": self._sentence(),
         }
+
+    def _sentence(self) -> str:
+        spec = self.cleaner_model.spec
+        chosen = kinds_to_remove(self.remove)
+        artifacts = "Artifacts" if chosen is None else f"{_listed(chosen).capitalize() or 'No'} artifacts"
+        release = f"eeg-edge {installed_version()}".strip()
+        removal = (
+            f"{artifacts} were estimated by a neural network ({release}, {spec.architecture} model, "
+            f"{self.strength} strength) and subtracted"
+        )
+        if not self.band_hz:
+            return f"{removal} from the unfiltered EEG, leaving all other samples unchanged."
+        notches = _listed([f"{hz:g}" for hz in spec.filters.notch_hz])
+        band = (
+            f"{self.filter} filter of {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz (-3 dB; Butterworth magnitude "
+            f"of order {HIGHPASS_ORDER} and {LOWPASS_ORDER}){f' with notches at {notches} Hz' * bool(notches)}"
+        )
+        if self.filter == "causal":
+            return f"{removal} from the EEG after a {band}."
+        return f"{removal} from the EEG, which then passed a {band}."
+
+
+def installed_version() -> str:
+    with suppress(PackageNotFoundError):
+        return version("eeg-edge")
+    return ""
+
+
+def _listed(words: Sequence[str]) -> str:
+    words = list(dict.fromkeys(words))
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def _digest(source: ModelSource, task: str) -> str:

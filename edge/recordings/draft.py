@@ -29,6 +29,7 @@ class Draft:
         self.raw: Any = None  # the `mne.io.Raw` that the channels came from
         self.history = ""
         self.band_hz: tuple[float, float] | None = None
+        self.exact = False  # whether most of the EEG is as it was read, and is to be written back so
         self.bad_channels: list[str] = []  # besides those of `raw`
         self.annotations: list[Annotation] = []
         self.lows, self.highs = np.full(len(channels), np.inf), np.full(len(channels), -np.inf)

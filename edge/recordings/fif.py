@@ -52,6 +52,11 @@ def record_band(info: Any, band_hz: tuple[float, float] | None) -> None:
             info["lowpass"] = min(info["lowpass"] or np.inf, band_hz[1])
 
 
+def as_volts(values_uv: np.ndarray, original: np.ndarray | None) -> np.ndarray:
+    """The way to microvolts and back can change a last bit, so unchanged samples are taken from MNE's `original`."""
+    return values_uv / 1e6 if original is None else np.where(original * 1e6 == values_uv, original, values_uv / 1e6)
+
+
 def write_fif(path: Path, draft: Draft) -> list[str]:
     """Write the draft, and say what did not fit."""
     mne = require_mne()
@@ -124,6 +129,8 @@ class _Samples:
         block = draft.block(first, -(-stop // per_frame))
         places = np.arange(start, stop) - first * per_frame
         result = np.empty((len(self._rows), stop - start))
+        exact = draft.exact and draft.raw is not None and draft.raw.n_times == self.count
+        originals = draft.raw.get_data(self._rows, start, stop) if exact else [None] * len(result)
         for place, (row, kind) in enumerate(zip(self._rows, self._kinds, strict=True)):
             channel = draft.channels[row]
             values = block[row][places * channel.per_frame // per_frame]
@@ -134,7 +141,7 @@ class _Samples:
             if kind == "stim" and draft.raw is None:
                 values = trigger_bits(values, channel) if is_biosemi_status(channel) else values
             elif unit_uv := microvolts_per(channel.unit):
-                values = values * unit_uv / 1e6
+                values = as_volts(values * unit_uv, originals[place])
             result[place] = values
         return result
 
@@ -188,6 +195,9 @@ def _annotate(raw: Any, draft: Draft, names: dict[str, str]) -> list[str]:
 
 def _precision(draft: Draft, rows: list[int]) -> str:
     """Single precision is what every tool reads, so it is given up only where it would lose something."""
+    if draft.exact:
+        plain = is_fif(draft.raw) and all(each["range"] == 1 for each in draft.raw.info["chs"])
+        return "single" if plain and draft.raw.orig_format == "single" else "double"
     if is_fif(draft.raw):
         return "double" if draft.raw.orig_format == "double" else "single"
     reach = np.fmax(-draft.lows, draft.highs)

@@ -32,6 +32,7 @@ class Reader:
     """An open recording. It has what a `Recording` has, with `samples` and `chunks()` in place of the signal.
 
     `channels` describes all of the file's channels, and `rows` says which of them are read as EEG.
+    `factors` turn those rows' values into microvolts.
     `shift_warning` is the note, if any, that times after a gap are not the file's, and `unit_warning` the one
     that the values do not suit their unit, which then explains flat or railed channels better than the electrodes do.
     """
@@ -76,7 +77,7 @@ class Reader:
             for each in self._timeline.annotations
         ]
         eeg = [self.channels[row] for row in self.rows]
-        self._factors, notes = units.settle(eeg, unit_uv, self._head(), self.sampling_rate)
+        self.factors, notes = units.settle(eeg, unit_uv, self._head(), self.sampling_rate)
         self.unit_warning = next((note for note in notes if note.startswith(units.DOUBT)), "")
         self.notes += self._timeline.notes + notes
 
@@ -111,7 +112,7 @@ class Reader:
         with _naming(self._name):
             for block in self._timeline.fill(self._read(rows), [self.channels[row].per_frame for row in rows]):
                 with np.errstate(over="ignore", invalid="ignore"):
-                    eeg = np.array(block[:count], np.float64) * self._factors[:, None]
+                    eeg = np.array(block[:count], np.float64) * self.factors[:, None]
                 eeg[~(np.abs(eeg) < MAX_MAGNITUDE_UV)] = np.nan
                 for index in np.flatnonzero((spans[:, 0] < at + eeg.shape[1]) & (spans[:, 1] > at)):
                     start, stop, where = lost[index]

@@ -14,6 +14,7 @@ from edge.recordings.recording import PADDING, Annotation
 from edge.recordings.source import Scale
 
 COARSE_STEP_UV = 0.5
+NOTED_CLIP_UV = 5.0
 LONGEST_RECORD_S = 30
 MOST_TINY_RECORDS = 200_000  # past this, a padded last record is a lesser evil than their overhead
 TINY_RECORD_FRAMES = 16
@@ -36,10 +37,7 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
         notes.append(f"the labels of {_listed(untyped)} cannot say their types; FIF can")
     if faint := [each.name for row, each in enumerate(draft.channels) if _is_too_faint(draft, row)]:
         notes.append(f"{_listed(faint)} left out, as their values are too small for an EDF header; FIF keeps them")
-    if (step_uv := max(abs(scales[row].step) for row in draft.rows)) > COARSE_STEP_UV:
-        notes.append(
-            f"its range makes steps of up to {step_uv:.2g} uV; " + ("BDF" if width == 2 else "CSV") + " is finer"
-        )
+    notes += _precision_notes(draft, scales, width)
     record_frames, record_s = _record(draft.frames, draft.frame_rate)
     records = math.ceil(draft.frames / record_frames)
     annotations = draft.all_annotations()
@@ -78,6 +76,27 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
 _LOW_BITS = Scale(0, 65535, -32768, 32767)
 
 
+def _precision_notes(draft: Draft, scales: dict[int, Scale], width: int) -> list[str]:
+    notes = []
+    kept = [row for row in draft.rows if scales[row] is draft.channels[row].scale]
+    step_uv = max((abs(scales[row].step) for row in draft.rows if row not in kept), default=0)
+    if step_uv > COARSE_STEP_UV:
+        notes.append(f"its range makes steps of up to {step_uv:.2g} uV; {'BDF' if width == 2 else 'CSV'} is finer")
+    elif step_uv and draft.exact:
+        notes.append(f"all its samples are rounded to steps of up to {step_uv:.2g} uV; FIF keeps them as they were")
+    if clipped := {row: uv for row in kept if (uv := _excess(draft, row, scales[row])) > NOTED_CLIP_UV}:
+        notes.append(
+            f"the input's range holds back up to {max(clipped.values()):.0f} uV of the cleaning on "
+            f"{_listed([draft.channels[row].name for row in clipped])}; FIF has no range"
+        )
+    return notes
+
+
+def _excess(draft: Draft, row: int, scale: Scale) -> float:
+    """How far a channel's values reach beyond a scale."""
+    return float(max(min(scale[:2]) - draft.lows[row], draft.highs[row] - max(scale[:2]), 0))
+
+
 def _label(draft: Draft, row: int) -> str:
     """EDF+ puts a type before the name, as in "EOG left". A label without one is taken for EEG."""
     name = draft.channels[row].name
@@ -104,17 +123,18 @@ def _listed(names: list[str]) -> str:
 
 
 def _scale(draft: Draft, row: int, width: int, notes: list[str]) -> Scale | None:
-    """A channel that is not EEG keeps its exact values wherever the format can hold them."""
+    """A channel that brings its scale, or is not EEG, keeps its exact values wherever the format can hold them."""
     channel, top = draft.channels[row], 2 ** (8 * width - 1)
     low, high = (draft.lows[row], draft.highs[row]) if draft.lows[row] <= draft.highs[row] else (0.0, 0.0)
     too_large = max(-low, high) > edf.LARGEST_PHYSICAL
+    if (own := channel.scale) and -top <= own.digital_min and own.digital_max < top:
+        stated = all(abs(each) < 1e7 and float(edf.number_field(each)) == each for each in own[:2])
+        # Only cleaned EEG can leave its range. Clipping moves it back towards the input; a new scale would move all.
+        if stated and (row in draft.rows or _excess(draft, row, own) <= abs(own.step)):
+            return own
     if row in draft.rows:
         notes += [f"{channel.name} is clipped at {edf.LARGEST_PHYSICAL} uV"] * bool(too_large)
         return edf.scale_for(low, high, width)
-    if (own := channel.scale) and -top <= own.digital_min and own.digital_max < top:
-        stated = all(abs(each) < 1e7 and float(edf.number_field(each)) == each for each in own[:2])
-        if stated and min(own[:2]) - abs(own.step) <= low and high <= max(own[:2]) + abs(own.step):
-            return own
     if _is_too_faint(draft, row):
         return None
     if is_biosemi_status(channel) and width == edf.EDF_BYTES:

@@ -39,7 +39,7 @@ def test_it_writes_what_the_python_functions_give(tmp_path, signal, kind, capsys
     source = save(tmp_path / "in.bdf", signal)
     assert clean(source, tmp_path / f"out.{kind}") == 0
     result, raw = edge.read_recording(tmp_path / f"out.{kind}"), edge.read_recording(source).signal
-    np.testing.assert_allclose(result.signal, edge.clean(raw, 250), atol=0.02)
+    np.testing.assert_allclose(result.signal, edge.clean(raw, 250, NAMES, filter="zero-phase"), atol=0.02)
     for verdict in edge.detect(raw, 250):
         assert covering(result.annotations, verdict.start_s + 0.5) == [f"BAD_{verdict.label}"] * (
             verdict.label != "clean"
@@ -254,11 +254,11 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     monkeypatch.setattr("edge.recordings.draft.BLOCK_VALUES", 4000)
     monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1)
     peaks = []
-    for seconds in (10, 30, 150):
+    for seconds in (10, 100, 300):
         edge.write_recording(tmp_path / "in.edf", edge.Recording(noise(1000 * seconds, 1), 1000, ["Cz"]))
         tracemalloc.start()
         assert clean(tmp_path / "in.edf", tmp_path / "out.edf", "--report") == 0
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    extra_signal_bytes = 8 * 1000 * 120
+    extra_signal_bytes = 8 * 1000 * 200
     assert peaks[2] - peaks[1] < extra_signal_bytes / 2

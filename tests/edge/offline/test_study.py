@@ -74,7 +74,8 @@ def test_the_table_has_each_recordings_figures_worst_first(tmp_path, signal):
     labels = np.array([each.label for each in edge.detect(edge.read_recording(raw / "a.bdf").signal, 250, NAMES)])
     for label in ("clean", "eye", "muscle", "electrode", "motion", "no_signal"):
         assert float(better[f"{label.replace('clean', 'usable')}_percent"]) == 5 * (labels == label).sum()
-    filtered = Settings().new_filter(250, 8).push(edge.read_recording(raw / "a.bdf").signal)
+    filter_ = Settings().new_filter(250, 8)
+    filtered = np.hstack((filter_.push(edge.read_recording(raw / "a.bdf").signal), filter_.flush()))
     before, after = (
         each.reshape(8, 20, 250)[:, labels == "clean"] for each in (filtered, edge.read_recording(out / "a.bdf").signal)
     )
