@@ -11,6 +11,7 @@ from edge.dsp.backlog import Backlog
 from edge.dsp.bridging import PREDICTED_S, Bridge
 
 FIT_S, LEAST_FIT_S = 0.5, 0.1
+FADE_S = 1.5  # slow enough for the notches to follow
 HARMONICS = (1, 2, 3, 4, 5)
 
 
@@ -58,11 +59,11 @@ class _Hum:
     def __init__(self, sampling_rate: float, mains_hz: Sequence[float]) -> None:
         lines_hz = sorted({n * hz for hz in mains_hz for n in HARMONICS if n * hz < sampling_rate / 2})
         self._radians = 2 * np.pi / sampling_rate * np.array(lines_hz)
-        self.fitted, self._least = round(FIT_S * sampling_rate), LEAST_FIT_S * sampling_rate
+        self._fitted, self._least = round(FIT_S * sampling_rate), LEAST_FIT_S * sampling_rate
 
     def __call__(self, signal: np.ndarray, places: np.ndarray) -> np.ndarray:
         """The hum at the start of a signal, carried on to these places."""
-        head = signal[:, : self.fitted]
+        head = signal[:, : self._fitted]
         if head.shape[1] < self._least or not len(self._radians):
             return np.zeros((len(head), len(places)))
         # Tapered and in steps, so that slow waves do not leak into the fit.
@@ -80,48 +81,51 @@ class _Gaps:
 
     def __init__(self, sampling_rate: float, channels: int, hum: _Hum) -> None:
         self._bridge, self._hum = Bridge(sampling_rate, channels), hum
-        self._fade, self._context = round(PREDICTED_S * sampling_rate), hum.fitted
+        self._predicted, self._context = round(PREDICTED_S * sampling_rate), round(FADE_S * sampling_rate)
         self._signal, self._lost = Backlog(channels), Backlog(channels)
-        # The first `_context` samples held have been mended. At first they stand for the time before the signal.
+        # The oldest `_context` samples held are context, which at first is the time before the signal.
         self._signal.add(np.zeros((channels, self._context)))
         self._lost.add(np.ones((channels, self._context), bool))
-        self._given = self._context
+        self._skip = self._context
         self._shift = np.zeros((channels, 1))
 
     def push(self, piece: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
         self._signal.add(self._bridge.push(piece, missing) + self._shift)
         self._lost.add(np.zeros(piece.shape, bool) if missing is None else missing)
-        if self._signal.samples < 4 * self._context:
+        if self._signal.samples < 3 * self._context:
             return np.empty((len(piece), 0))
-        return self._mend(self._signal.samples - self._context, self._fade)
+        return self._mend(self._signal.samples - self._context, last=False)
 
     def flush(self) -> np.ndarray:
-        return self._mend(self._signal.samples, 0)
+        return self._mend(self._signal.samples, last=True)
 
-    def _mend(self, stop: int, withheld: int) -> np.ndarray:
+    def _mend(self, stop: int, last: bool) -> np.ndarray:
         signal, lost = self._signal.take(self._signal.samples), self._lost.take(self._lost.samples) > 0
-        fade, context = self._fade, self._context
-        changes = lost[:, context:stop] != lost[:, context - 1 : stop - 1]
-        for at in context + np.flatnonzero(changes.any(axis=0)):
-            begins = ~lost[:, at - 1] & (lost[:, at : at + fade + 1].sum(axis=1) > fade)
-            if len(rows := np.flatnonzero(begins)):
-                level, hum = self._edge(signal[rows, at - context : at][:, ::-1])
-                self._move(signal, rows, at + fade, level - signal[rows, at + fade, None])
-                signal[rows, at : at + fade] = level + hum[:, ::-1]
-            if len(rows := np.flatnonzero(~lost[:, at] & lost[:, at - fade - 1 : at].all(axis=1))):
-                level, hum = self._edge(signal[rows, at : at + context])
-                self._move(signal, rows, at, signal[rows, at, None] - level)
-                signal[rows, at - fade : at] += hum
+        context = self._context
+        rows, places = np.nonzero(lost[:, context:stop] != lost[:, context - 1 : stop - 1])
+        for row, at in zip(rows, context + places, strict=True):
+            begins = lost[row, at]
+            # In the direction of the gap. It counts as `context` long if it is longer, or if the signal ends in it.
+            ahead = lost[row, at : at + context] if begins else lost[row, at - context : at][::-1]
+            length = context if ahead.all() else int(ahead.argmin())
+            if min(length, len(ahead)) <= self._predicted:
+                continue
+            beside = signal[row, at - context : at][::-1] if begins else signal[row, at : at + context]
+            hum = self._hum(beside[None], np.arange(-length, 1))[0]
+            level, faded = beside[0] - hum[-1], hum[:-1] * np.hanning(2 * length + 1)[:length]
+            if begins:
+                held = at + self._predicted
+                self._move(signal, row, held, level - signal[row, held])
+                signal[row, at:held] = level
+                signal[row, at : at + length] += faded[::-1][: len(ahead)]
+            else:
+                self._move(signal, row, at, hum[-1])
+                signal[row, at - length : at] += faded
         self._signal.add(signal[:, stop - context :])
         self._lost.add(lost[:, stop - context :])
-        ready, self._given = signal[:, self._given : max(self._given, stop - withheld)], context - withheld
+        ready, self._skip = signal[:, self._skip : stop if last else stop - context], 0
         return ready
 
-    def _edge(self, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A signal's first value without its hum, and that hum fading in before it."""
-        hum = self._hum(signal, np.arange(-self._fade, 1))
-        return signal[:, :1] - hum[:, -1:], hum[:, :-1] * np.hanning(2 * self._fade + 1)[: self._fade]
-
-    def _move(self, signal: np.ndarray, rows: np.ndarray, start: int, step: np.ndarray) -> None:
-        signal[rows, start:] += step
-        self._shift[rows] += step
+    def _move(self, signal: np.ndarray, row: int, start: int, step_uv: float) -> None:
+        signal[row, start:] += step_uv
+        self._shift[row] += step_uv

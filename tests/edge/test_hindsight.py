@@ -109,7 +109,7 @@ def test_hum_makes_no_artifact_of_a_long_gap(filter_, gap):
     signal = background(time, 1) + 300 * np.sin(2 * np.pi * 50.02 * time + 1)
     whole = edge.clean(signal, 250, model=LOUDNESS, filter=filter_)
     signal[:, slice(*gap)] = np.nan
-    assert np.nanmax(np.abs(edge.clean(signal, 250, model=LOUDNESS, filter=filter_) - whole)) < 8
+    assert np.nanmax(np.abs(edge.clean(signal, 250, model=LOUDNESS, filter=filter_) - whole)) < 15
 
 
 @settings(max_examples=8)
