@@ -54,7 +54,7 @@ class Unfilter:
         self._stretches = middles.clip(reach, len(hz) - 1 - reach)[:, None] + np.arange(-reach, reach + 1)
 
     def __call__(self, raw: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-        """The artifact in `raw`. It is exactly zero from a fifth of a second away from the estimate."""
+        """The artifact in `raw`. It is exactly zero from a quarter of a second away from the estimate."""
         found = _around(_ramp(self._ticks(np.abs(estimate)).max(axis=1), *FAINT_UV), SPREAD_TICKS)
         if not found.any():
             return np.zeros(self.size)
