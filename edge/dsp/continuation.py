@@ -103,7 +103,7 @@ class _Gaps:
         signal, lost = self._signal.take(self._signal.samples), self._lost.take(self._lost.samples) > 0
         context = self._context
         rows, places = np.nonzero(lost[:, context:stop] != lost[:, context - 1 : stop - 1])
-        for row, at in zip(rows, context + places, strict=True):
+        for row, at in zip(rows.tolist(), (context + places).tolist(), strict=True):
             begins = lost[row, at]
             # In the direction of the gap. It counts as `context` long if it is longer, or if the signal ends in it.
             ahead = lost[row, at : at + context] if begins else lost[row, at - context : at][::-1]
