@@ -43,15 +43,15 @@ class Frame:
     heard_s: float
 
     @cached_property
-    def json(self) -> str:
-        return json.dumps(self.facts, separators=(",", ":"))
+    def json(self) -> bytes:
+        return json.dumps(self.facts, separators=(",", ":")).encode()
 
-    def trace(self, name: str, since: int) -> dict[str, Any]:
-        """The newest points from `since` on, time by time and then channel by channel."""
+    def trace(self, name: str, since: int) -> tuple[int, bytes]:
+        """The newest points from `since` on: the first one's number, and base64 of all channels, time by time."""
         recent = self.traces[name]
         count = max(0, min(recent.end - since, recent.samples.shape[1], ANSWER_VALUES // len(recent.samples)))
         points = recent.samples[:, recent.samples.shape[1] - count :].T.tobytes()
-        return {"start": recent.end - count, "points": binascii.b2a_base64(points, newline=False).decode()}
+        return recent.end - count, binascii.b2a_base64(points, newline=False)
 
 
 class Monitor:

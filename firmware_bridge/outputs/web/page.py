@@ -98,10 +98,12 @@ class LivePage:
             "age_s": now_s - frame.made_s,
             "quiet_s": now_s - frame.heard_s,
             "recording": path.name if path else None,
-            "traces": traces,
         }
-        # The frame is put into words once, for all viewers.
-        return Response(f"{json.dumps(answer)[:-1]},{frame.json[1:]}".encode(), JSON)
+        # The frame is encoded once for all viewers, and the traces are copied once: every thread keeps its peak memory.
+        parts = [json.dumps(answer)[:-1].encode(), b',"traces":{']
+        for name, (start, points) in traces.items():
+            parts += [b'"%b":{"start":%d,"points":"' % (name.encode(), start), points, b'"}', b","]
+        return Response(b"".join([*parts[:-1], b"},", frame.json[1:]]), JSON)
 
     def _mark(self, body: bytes) -> dict[str, Any]:
         """The body is JSON with a `text`. The page adds the time of the touch, and an id against repeats."""

@@ -124,7 +124,9 @@ class Server(socketserver.ThreadingTCPServer):
             lines = [f"HTTP/1.1 {response.status} {HTTPStatus(response.status).phrase}"]
             lines += [f"{name}: {value}" for name, value in {**headers, **response.headers}.items()]
             link.settimeout(REQUEST_S)
-            link.sendall("\r\n".join([*lines, "", ""]).encode() + (b"" if method == "HEAD" else response.body))
+            link.sendall("\r\n".join([*lines, "", ""]).encode())
+            if method != "HEAD":
+                link.sendall(response.body)
             self._rest(time.thread_time() - began_s)
             if file and size and method != "HEAD":
                 link.settimeout(DOWNLOAD_S)

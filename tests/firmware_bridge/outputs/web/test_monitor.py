@@ -92,9 +92,9 @@ def test_the_traces_are_the_filtered_and_the_cleaned_signal(rate, stride, monkey
     monitor = Monitor(source, tally)
     play(source, tally, monitor)
     for name, expected in (("raw", edge.preprocess(signal, rate)), ("cleaned", edge.clean(signal, rate, NAMES))):
-        trace = monitor.frame.trace(name, 7)
-        points = np.frombuffer(base64.b64decode(trace["points"]), "<i2").reshape(-1, 4).T
-        assert trace["start"] == 7
+        start, encoded = monitor.frame.trace(name, 7)
+        points = np.frombuffer(base64.b64decode(encoded), "<i2").reshape(-1, 4).T
+        assert start == 7
         shown_uv = np.where(points == LOST, np.nan, points * STEP_UV)
         np.testing.assert_allclose(shown_uv, expected[:, 7 * stride :: stride], atol=1)
 
@@ -110,7 +110,7 @@ def test_the_timeline_and_the_usable_share_forget_and_the_state_stays_small():
     facts = monitor.frame.facts
     assert facts["timeline"] == [[100, 369, "clean"], [370, 384, "eye"], [385, 399, "clean"]]
     assert facts["usable"] == [45 / 60, 285 / 400]
-    assert len(monitor.frame.json) + len(monitor.frame.trace("raw", 0)["points"]) < 50_000
+    assert len(monitor.frame.json) + len(monitor.frame.trace("raw", 0)[1]) < 50_000
 
 
 @given(
