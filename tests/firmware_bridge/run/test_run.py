@@ -89,14 +89,14 @@ def test_brainflows_synthetic_board_by_id(run):
     assert " 0 samples lost" in output.err
 
 
-def test_nan_is_never_clean_and_a_dead_channel_holds_no_alert(run, tmp_path):
+def test_a_long_gap_is_never_clean_and_a_dead_channel_holds_no_alert(run, tmp_path):
     signal = SimulatedBoard(spontaneous=False).take(250 * 6)
     signal[2] = 0
-    signal[:, 800:810] = np.nan
+    signal[:, 800:900] = np.nan
     output = run("--file", recorded(tmp_path / "gap.bdf", signal), "--jsonl", "--hop-s", 1)
     assert [v["label"] for v in verdicts(output)] == ["clean"] * 3 + ["no_signal"] + ["clean"] * 2
     assert verdicts(output)[0]["faults"] == {"C3": "flat"}
-    for message in ("3.2 s: samples were lost or are NaN", "C3: flat", "10 samples lost (0.7 %)"):
+    for message in ("3.2 s: samples were lost or are NaN", "C3: flat", "100 samples lost (6.7 %)"):
         assert output.err.count(message) == 1
 
 
@@ -107,7 +107,7 @@ def test_save_holds_raw_cleaned_and_verdicts_and_overwrites_nothing(run, file, t
     assert f"saved {tmp_path}/out-2.bdf" in output.err
     raw, signal = mne.io.read_raw_bdf(tmp_path / "out-2.bdf", verbose="error"), edge.read_recording(file).signal
     assert raw.ch_names == [*NAMES, *(f"{name} clean" for name in NAMES)]
-    expected = np.vstack((signal, edge.clean(signal, 250, strength="high")))
+    expected = np.vstack((signal, edge.clean(signal, 250, NAMES, strength="high")))
     np.testing.assert_allclose(raw.get_data(units="uV"), expected, atol=0.2)
     marked = {(n["description"], n["onset"] + at) for n in raw.annotations for at in np.arange(0, n["duration"], 0.25)}
     flagged = [v for v in verdicts(output) if v["label"] != "clean"]
