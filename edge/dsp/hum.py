@@ -1,4 +1,4 @@
-"""Measure mains hum in a stream of raw samples."""
+"""Measure mains hum in raw samples."""
 
 import numpy as np
 
@@ -8,6 +8,26 @@ MOST_LOST_SHARE = 0.25  # of a second that is still measured
 _POWERS_UV2 = np.logspace(-4, 12, 1601)
 
 
+def measurable_mains_hz(sampling_rate: float) -> list[int]:
+    return [hz for hz in MAINS_HZ if hz + PEAK_HZ <= sampling_rate / 2]
+
+
+def hum_powers_uv2(seconds: np.ndarray, sampling_rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """For (..., samples) seconds, the power at each `measurable_mains_hz`, and that of an equal width beside it.
+
+    Both are (..., frequencies), and NaN for a second that lost too much.
+    """
+    size = seconds.shape[-1]
+    away = np.abs(np.fft.rfftfreq(size, 1 / sampling_rate)[:, None] - measurable_mains_hz(sampling_rate)).round()
+    peaks, flanks = away <= PEAK_HZ, (away > PEAK_HZ) & (away < FLANK_HZ)
+    present, taper = np.isfinite(seconds), np.hanning(size)
+    seconds, count = np.where(present, seconds, 0), present.sum(axis=-1, keepdims=True)
+    seconds = (seconds - seconds.sum(axis=-1, keepdims=True) / count.clip(1)) * present
+    kept = np.where(count >= (1 - MOST_LOST_SHARE) * size, (present @ taper)[..., None] / taper.sum(), np.nan)
+    power = np.abs(np.fft.rfft(seconds * taper)) ** 2 * (2 / (size * (taper**2).sum() * kept**2))
+    return power @ peaks, power @ flanks * (peaks.sum(axis=0) / flanks.sum(axis=0))
+
+
 class HumMeter:
     """Each channel's RMS at the mains frequency, above the floor beside it, in the median second.
 
@@ -15,30 +35,18 @@ class HumMeter:
     """
 
     def __init__(self, sampling_rate: float, channels: int) -> None:
-        self._size = round(sampling_rate)
-        hz = np.fft.rfftfreq(self._size, 1 / sampling_rate)
-        self._mains_hz = [each for each in MAINS_HZ if each + PEAK_HZ <= sampling_rate / 2]
-        away = np.abs(hz - np.array(self._mains_hz)[:, None]).round()
-        peaks, flanks = away <= PEAK_HZ, (away > PEAK_HZ) & (away < FLANK_HZ)
-        widths = peaks.sum(axis=1, keepdims=True) / flanks.sum(axis=1, keepdims=True)
-        self._bands = np.concatenate((peaks, flanks * widths)).T
-        self._counts = np.zeros((channels, self._bands.shape[1], len(_POWERS_UV2)), np.int32)
+        self._rate, self._size = sampling_rate, round(sampling_rate)
+        self._mains_hz = measurable_mains_hz(sampling_rate)
+        self._counts = np.zeros((channels, 2 * len(self._mains_hz), len(_POWERS_UV2)), np.int32)
         self._held = np.empty((channels, 0))
 
     def push(self, chunk: np.ndarray) -> None:
         held = np.concatenate((self._held, chunk), axis=1)
         whole, self._held = np.hsplit(held, [held.shape[1] // self._size * self._size])
-        seconds = whole.reshape(len(held), -1, self._size)
-        present = np.isfinite(seconds)
-        rows, places = np.nonzero(present.mean(axis=2) >= 1 - MOST_LOST_SHARE)
-        present = present[rows, places]
-        seconds, taper = np.where(present, seconds[rows, places], 0), np.hanning(self._size)
-        seconds -= seconds.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
-        kept = present @ taper / taper.sum()
-        power = np.abs(np.fft.rfft(seconds * present * taper)) ** 2 @ self._bands
-        power *= 2 / (self._size * (taper**2).sum() * kept[:, None] ** 2)
-        levels = np.searchsorted(_POWERS_UV2, power).clip(max=len(_POWERS_UV2) - 1)
-        np.add.at(self._counts, (rows[:, None], np.arange(power.shape[1]), levels), 1)
+        power = np.concatenate(hum_powers_uv2(whole.reshape(len(held), -1, self._size), self._rate), axis=2)
+        rows, _, bands = measured = np.nonzero(np.isfinite(power))
+        levels = np.searchsorted(_POWERS_UV2, power[measured]).clip(max=len(_POWERS_UV2) - 1)
+        np.add.at(self._counts, (rows, bands, levels), 1)
 
     def result(self) -> tuple[int | None, np.ndarray]:
         """The stronger of the two mains frequencies, and each channel's microvolts there, or NaN if unmeasured."""

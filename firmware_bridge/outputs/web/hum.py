@@ -4,7 +4,8 @@ from collections import deque
 
 import numpy as np
 
-MAINS_HZ = (50, 60)
+from edge.dsp.hum import hum_powers_uv2, measurable_mains_hz
+
 EVERY_S = 0.5
 STEADY = 3  # measures, whose median a pop or a twitch leaves be
 
@@ -15,27 +16,18 @@ class Hum:
     def __init__(self, sampling_rate: float, channels: int) -> None:
         self.levels_uv = np.full(channels, np.nan)
         self._samples, self._hop = round(sampling_rate), round(EVERY_S * sampling_rate)
-        self._bands = [slice(hz - 2, hz + 3) for hz in MAINS_HZ if 2 * (hz + 2) < sampling_rate]
+        self._rate, self._measurable = sampling_rate, bool(measurable_mains_hz(sampling_rate))
         self._chunks: list[np.ndarray] = []
         self._held = 0
         self._measures: deque[np.ndarray] = deque(maxlen=STEADY)
 
     def push(self, chunk: np.ndarray) -> None:
-        if not (self._bands and chunk.size):
+        if not (self._measurable and chunk.size):
             return
         self._chunks.append(chunk)
         self._held += chunk.shape[1]
         if self._held >= self._samples:
             second = np.concatenate(self._chunks, axis=1)[:, -self._samples :]
             self._chunks, self._held = [second[:, self._hop :]], self._samples - self._hop
-            self._measures.append(self._measure(second))
+            self._measures.append(np.sqrt(hum_powers_uv2(second, self._rate)[0].max(axis=1)))
             self.levels_uv = np.sort(self._measures, axis=0)[(len(self._measures) - 1) // 2]  # NaN goes last
-
-    def _measure(self, second: np.ndarray) -> np.ndarray:
-        present, taper = np.isfinite(second), np.hanning(self._samples)
-        second = np.where(present, second, 0)
-        second = (second - second.sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True).clip(1)) * present
-        spectra = np.fft.rfft(second * taper) * np.sqrt(2 / (self._samples * (taper**2).sum()))
-        levels_uv = np.max([np.linalg.norm(spectra[:, band], axis=1) for band in self._bands], axis=0)
-        share = present @ taper / taper.sum()
-        return np.where(share > 0.75, levels_uv / share.clip(0.75), np.nan)
