@@ -112,7 +112,7 @@ class Detector:
             unusable = self._inputs_from(list(faults)) if faults else []
             notes.append((round(self._windows_done * self._hop_s, 6), unusable, faults))
             self._move_to(self._windows_done + 1)
-        stacked = np.array(windows)
+        stacked = windows[0][None] if len(windows) == 1 and self._spec.stream else np.array(windows)
         outputs = stacked[:, :, 0] if self._spec.stream else self._run(stacked, [note[1] for note in notes])
         check_finite(self._front.model, outputs)
         verdicts = []
@@ -169,15 +169,15 @@ class _History:
         self._first = self.end = 0
 
     def extend(self, chunk: np.ndarray) -> None:
-        self._samples = np.concatenate((self._samples, chunk), axis=1) if self._first < self.end else chunk
+        # Always a copy, because the caller may fill its chunk again.
+        self._samples = np.concatenate((self._samples, chunk), axis=1) if self._first < self.end else chunk.copy()
         self.end += chunk.shape[1]
 
     def window(self, start: int, samples: int) -> np.ndarray:
         return self._samples[:, start - self._first : start - self._first + samples]
 
     def forget_before(self, start: int) -> None:
-        if start < self.end:  # copied, because the caller may fill its chunk again
-            self._samples = self._samples[:, start - self._first :].copy()
+        self._samples = self._samples[:, start - self._first :]
         self._first = min(start, self.end)
 
 

@@ -29,6 +29,7 @@ class Neighbours:
         self._fast = np.ascontiguousarray((np.eye(inputs)[places] - slow).T, np.float32)
         self._sum, self._weight, self._eye = np.zeros((channels, channels)), 0.0, np.eye(channels, dtype=np.float32)
         self._covariance, self._power = self._eye, np.zeros((channels, 1), np.float32)
+        self._ones = np.ones((len(places), 1), np.float32)
         self._cleaned = np.empty((BLOCK_FRAMES, channels, len(places)), np.float32)
         self._removed, self._filled = np.empty((BLOCK_FRAMES, channels, 1), np.float32), 0
 
@@ -39,7 +40,7 @@ class Neighbours:
             count = min(len(frames) - done, BLOCK_FRAMES - self._filled)
             own, kept = artifact[done : done + count], slice(self._filled, self._filled + count)
             cleaned = np.subtract(frames[done : done + count] @ self._fast, own, out=self._cleaned[kept])
-            removed = np.add.reduce(own * own, axis=2, keepdims=True, out=self._removed[kept])
+            removed = np.matmul(own * own, self._ones, out=self._removed[kept])
             if self._weight and removed.any():
                 error = DOUBT * self._power * removed / (removed + self._power)
                 own += error * np.linalg.inv(self._covariance + error * self._eye) @ cleaned

@@ -1,5 +1,6 @@
 """Turn a model's outputs into the artifact to subtract, at the model's rate."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,7 +48,7 @@ class FrameEstimates:
         artifact = check_finite(self._model, shares[..., None] * seen.frames.artifact_uv.reshape(self._shape))
         if self._neighbours:
             self._neighbours.refine(seen.frames.signal_uv, artifact[:, :, -1])
-        return self._join.push(artifact.sum(axis=2))
+        return self._join.push(functools.reduce(np.add, artifact.transpose(2, 0, 1, 3)))
 
 
 class WindowEstimates:

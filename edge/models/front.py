@@ -1,5 +1,6 @@
 """The way from raw samples to a model: filters, resampling and, for a streaming model, its one pass."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -65,6 +66,6 @@ class Front:
 
 def check_finite(model: Model, output: np.ndarray) -> np.ndarray:
     """A NaN on any channel must not pass for a clean one, or for a lost sample."""
-    if not np.isfinite(output.sum()):
+    if not math.isfinite(np.vdot(output, output)):
         raise ModelError(f"the model {model.spec.architecture} gives NaN for this signal")
     return output
