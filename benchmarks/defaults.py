@@ -1,4 +1,4 @@
-"""Score the shipped models at each level, and draw the README's picture. See docs/model-card.md.
+"""Score the shipped model at each level, and draw its pictures. See docs/model-card.md.
 
 The scorer, score.py, lies beside the folder of recordings.
 """
@@ -22,6 +22,7 @@ from edge.models.loading import resolve_model
 from edge.models.spec import LEVELS
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.hysteresis import Hysteresis
+from training.evaluation.brain_states import score_brain_states
 
 BLINK_EVERY_S = 8
 Scores = dict[str, float]
@@ -60,10 +61,11 @@ def changes(scorer: SimpleNamespace, data: Path, preprocess: Callable, clean: Ca
 
 
 def detection(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
-    columns = {
-        level: scorer.score_detection(data, partial(edge.detect, sensitivity=level)) | false_alerts(scorer, data, level)
-        for level in LEVELS
-    }
+    columns = {}
+    for level in LEVELS:
+        detect = partial(edge.detect, sensitivity=level)
+        scores = scorer.score_detection(data, detect) | scorer.score_headsets(data, detect)
+        columns[level] = scores | false_alerts(scorer, data, level)
     peers = {"100 µV rule": partial(scorer.peak_to_peak, 100), "potato": scorer.potato}
     for name, peer in peers.items():
         scores = scorer.score_detection(data, peer)
@@ -78,14 +80,17 @@ def cleaning(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
     pairs |= {f"ASR {cutoff}": (scorer.plain_filter, partial(scorer.asr, cutoff)) for cutoff in (5, 20)}
     columns = {name: scorer.score_cleaning(data, *pair) | changes(scorer, data, *pair) for name, pair in pairs.items()}
     for name in pairs.keys() - set(LEVELS):  # ASR leaves a single channel as it is
-        columns[name] = {row: value for row, value in columns[name].items() if not re.search("1 ch|seiz|ripple", row)}
+        columns[name] = {
+            row: value for row, value in columns[name].items() if not re.search("1 ch|^seiz|sleep|ripple", row)
+        }
+    columns["normal"] |= scorer.score_stream(data, edge)
     return columns
 
 
 def as_table(columns: dict[str, Scores]) -> str:
     rows = []
-    for row in columns["normal"]:
-        digits = 3 if "AUROC" in row else 0 if "hour" in row else 1
+    for row in next(iter(columns.values())) | columns.get("normal", {}):
+        digits = 3 if "AUROC" in row else 0 if "hour" in row else 2 if "(s)" in row or "per blink" in row else 1
         rows.append({"": row} | {name: f"{it[row]:.{digits}f}" for name, it in columns.items() if row in it})
     return as_markdown([Column("", ""), *(Column(name, name, "s") for name in columns)], rows)
 
@@ -111,11 +116,32 @@ def draw(path: Path, picture: Path, start_s: int = 4, stop_s: int = 19) -> None:
     figure.savefig(picture, dpi=100)
 
 
+def draw_sleep(scorer: SimpleNamespace, path: Path, picture: Path, length_s: int = 30) -> None:
+    """The half minute with the largest slow wave, as it is and with a simulated clench on top."""
+    sleep = scorer.read(path)
+    rate, half = sleep.rate, length_s * sleep.rate // 2
+    middle = half + int(np.abs(scorer.band(sleep.x[0], rate, 0.5, 4)[half:-half]).argmax())
+    shown, time_s = slice(middle - half, middle + half), np.arange(sleep.x.shape[1]) / rate
+    noise = scorer.band(np.random.default_rng(0).standard_normal(sleep.x.shape), rate, 20, 100)
+    tense = sleep.x + 60 * noise / noise.std() * (np.abs(time_s - middle / rate - 7) < 1.5)
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    signals = {"Filtered": edge.preprocess(tense, rate), "Cleaned": edge.clean(tense, rate, sleep.names)}
+    for axes, (title, signal) in zip(figure.subplots(2, sharex=True, sharey=True), signals.items(), strict=True):
+        axes.plot(time_s[: 2 * half], signal[0, shown], "#222", linewidth=0.5)
+        axes.set(xlim=(0, length_s), ylabel=f"{title}, µV")
+        axes.spines[:].set_visible(False)
+    axes.set_xlabel("Seconds")
+    figure.savefig(picture, dpi=100)
+
+
 def tables(data: Path, docs: Path) -> Iterator[Table]:
     if not (script := data.absolute().parent / "score.py").is_file():
         raise EdgeError(f"there is no scorer {script} beside the recordings")
     warnings.simplefilter("ignore")  # the peers'
     scorer = SimpleNamespace(**runpy.run_path(str(script)))
     draw(data / "formats" / "openbci_gui" / "v6_cyton_blinks_jaw_alpha.txt", docs / "before-and-after.png")
+    draw_sleep(scorer, scorer.files(data / "eval", "sleep/*.edf")[0], docs / "sleep.png")
+    states = score_brain_states(data=data / "train")
+    yield Table("states", as_table(states))
     yield Table("detector", as_table(detection(scorer, data / "eval")))
     yield Table("cleaner", as_table(cleaning(scorer, data / "eval")))
