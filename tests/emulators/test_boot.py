@@ -20,6 +20,7 @@ from firmware_bridge.flash import runtime, system
 from firmware_bridge.flash.command import main
 from firmware_bridge.flash.debian import find_mirror
 from tests.support.cards import make_card
+from tests.support.lsl import AMPLIFIER
 from tests.support.scratch_root import require, require_root
 
 pytestmark = pytest.mark.skipif(os.environ.get("EMULATE") != "all", reason="slow: make emulate runs it")
@@ -28,13 +29,6 @@ REBOOT = 133  # systemd-nspawn's exit code for it
 CLOUD_CONFIG = "datasource_list: [NoCloud, None]\ndatasource: {NoCloud: {seedfrom: 'file:///boot/firmware/'}}\n"
 # Like Raspberry Pi OS's first-user wizard with no keyboard, this never ends, and so holds up multi-user.target.
 WIZARD = "[Unit]\nAfter=cloud-config.service\n[Service]\nType=oneshot\nExecStart=/usr/bin/sleep infinity\n"
-AMPLIFIER = """
-import pylsl, random, time
-outlet = pylsl.StreamOutlet(pylsl.StreamInfo("amp", "EEG", 2, 250, "float32", ""))
-while True:
-    outlet.push_chunk([[random.gauss(0, 20), random.gauss(0, 20)] for _ in range(25)])
-    time.sleep(0.1)
-"""
 
 
 class Container:
@@ -148,11 +142,13 @@ def test_cloud_init_installs_beside_the_login_and_a_bad_update_is_taken_back(con
 
 
 @pytest.mark.parametrize("container", ["trixie"], indirect=True)
-def test_a_card_with_no_login_installs_behind_the_wizard_and_serves_an_lsl_stream(container, capsys):
+def test_a_card_with_no_login_installs_behind_the_wizard_and_serves_an_lsl_stream(container, capsys, monkeypatch):
     units = container.path / "etc/systemd/system"
     (units / "userconfig.service").write_text(WIZARD)
     (units / "multi-user.target.wants/userconfig.service").symlink_to("../userconfig.service")
     (units / "eeg-edge.service.d/pins.conf").unlink()  # so the LED fails
+    needs = runtime.device_requirements  # Trixie's pin library may have no wheel for this processor
+    monkeypatch.setattr(runtime, "device_requirements", lambda *a: [r for r in needs(*a) if "lgpio" not in r.name])
     (container.path / "etc/cloud/cloud.cfg.d/99_pi.cfg").write_text(CLOUD_CONFIG + "network: {config: disabled}\n")
     make_card(container.boot, "trixie")
     (container.boot / "meta-data").write_text("dsmode: local\ninstance_id: rpios-image\n")
@@ -160,7 +156,7 @@ def test_a_card_with_no_login_installs_behind_the_wizard_and_serves_an_lsl_strea
     (config := container.path / "mine.toml").write_text('led = 17\nsave = "recordings/"\n')
     assert container.flash("--config", str(config), "--lsl-in", "amp", "--web", "0.0.0.0:8080") == 0
     page = re.search(r"http://raspberrypi.local(\S+)", capsys.readouterr().out)[1]
-    fetch = f"import urllib.request as web; print(web.urlopen('http://127.0.0.1{page}').status)"
+    fetch = f"import urllib.request as web; web.getproxies = dict; print(web.urlopen('http://127.0.0.1{page}').status)"
     status = container.boot / "eeg-edge/status.txt"
     for boot in (1, 2):
         with container.booted():

@@ -5,6 +5,16 @@ import threading
 import numpy as np
 
 CHANNELS = (("Fp1", "microvolts", "EEG"), ("Cz", "microvolts", "EEG"))
+# For a Python that has only what edge-flash placed.
+AMPLIFIER = """
+import random, time
+from firmware_bridge.boards.lsl_library import load_pylsl
+pylsl = load_pylsl()
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo("amp", "EEG", 2, 250, "float32", ""))
+while True:
+    outlet.push_chunk([[random.gauss(0, 20), random.gauss(0, 20)] for _ in range(25)])
+    time.sleep(0.1)
+"""
 
 
 class Amplifier:
