@@ -7,14 +7,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edge.dsp.faults import find_faults
+from edge.dsp.bridging import PREDICTED_S, Bridge
+from edge.dsp.faults import MISSING_SHARE, find_faults
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.subject import Subject, Unchecked
 
 PATIENCE_S = 5.0
-MAX_LOST_SHARE, MAX_GAP_S = 0.02, 0.1
+MAX_LOST_SHARE = 0.02
 EEG_BAND_HZ = (2, 40)
 MAINS_HZ = (50, 60)
 # Rules of thumb, as RMS: resting EEG is 5 to 50 uV, and an ADS1299's own noise is under 1 uV.
@@ -42,14 +43,20 @@ def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float 
     """Findings on raw (channels, samples) microvolts. Each figure is a median over seconds, which a blink leaves be."""
     arrived = np.isfinite(signal).any(axis=0)
     samples = round(rate)
-    seconds = np.flatnonzero(arrived).size // samples
-    if not seconds:
+    if arrived.sum() < samples:
         raise EdgeError("less than a second of signal arrived: check the board's power and range")
-    yield _loss(arrived, rate)
-    windows = signal[:, arrived][:, : seconds * samples].reshape(len(signal), seconds, samples)
-    counts = Counter(item for second in range(seconds) for item in find_faults(windows[:, second], rail_uv).items())
+    signal, arrived = signal[:, arrived.argmax() :], arrived[arrived.argmax() :]  # a board's start is no loss
+    whole = len(arrived) // samples * samples
+    judged = (~arrived[:whole]).reshape(-1, samples).mean(axis=1) <= MISSING_SHARE
+    yield _loss(arrived, rate, judged.any())
+    if not (seconds := judged.sum()):
+        return
+    # Cutting the gaps out would break the hum's phase, and smear it over the EEG.
+    bridged = Bridge(rate, len(signal)).push(signal, ~np.isfinite(signal))
+    raw, windows = (each[:, :whole].reshape(len(signal), -1, samples)[:, judged] for each in (signal, bridged))
+    counts = Counter(item for second in range(seconds) for item in find_faults(raw[:, second], rail_uv).items())
     faults = {row: fault for (row, fault), count in counts.items() if 2 * count >= seconds}
-    windows, taper = np.nan_to_num(windows), np.hanning(samples)
+    taper = np.hanning(samples)
     spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * taper)
     spectra *= np.sqrt(2 / (samples * (taper**2).sum()))  # so that a band's norm is its RMS
     eeg = spectra[..., EEG_BAND_HZ[0] : EEG_BAND_HZ[1] + 1]
@@ -78,17 +85,16 @@ def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float 
         yield Finding("fail", "no channel is usable: check the reference (SRB) and bias electrodes first")
 
 
-def _loss(arrived: np.ndarray, rate: float) -> Finding:
-    places = np.flatnonzero(arrived)
-    # What comes before the first sample is the board's start, and no loss.
-    gaps = np.diff(places, append=len(arrived)) - 1
+def _loss(arrived: np.ndarray, rate: float, usable: bool) -> Finding:
+    gaps = np.diff(np.flatnonzero(arrived), append=len(arrived)) - 1
     if not gaps.any():
         return Finding("ok", "no samples were lost")
-    share, longest_s = gaps.sum() / (len(arrived) - places[0]), gaps.max() / rate
+    share, longest_s = gaps.sum() / len(arrived), gaps.max() / rate
     found = f"{share:.1%} of the samples were lost, for {1000 * longest_s:.0f} ms at most"
-    if share <= MAX_LOST_SHARE and longest_s <= MAX_GAP_S:
-        return Finding("ok", f"{found}, which does little harm")
-    return Finding("warn", f"{found}: bring the board nearer, charge it, and put the dongle on an extension lead")
+    if share <= MAX_LOST_SHARE and longest_s <= PREDICTED_S:
+        return Finding("ok", f"{found}; such gaps are bridged")
+    remedy = "bring the board nearer, charge it, and put the dongle on an extension lead"
+    return Finding("warn", f"{found}: {remedy}") if usable else Finding("fail", f"{found}, too many to judge: {remedy}")
 
 
 def _rms_uv(band: np.ndarray) -> np.ndarray:

@@ -195,6 +195,19 @@ def test_lost_samples_are_counted_and_do_not_blame_the_electrodes(lost, status, 
     assert [finding.status for finding in electrodes] == ["ok", "ok"]
 
 
+def test_lost_samples_do_not_hide_hum_or_turn_it_into_noise():
+    signal = resting(1) + 2000 * np.sqrt(2) * np.sin(2 * np.pi * 50 * TIME_S)
+    signal[:, np.random.default_rng(0).random(len(TIME_S)) < 0.02] = np.nan
+    name, _, hum_uv, *_ = list(judge(signal, 250, NAMES[:1], RAIL_UV))[-1].message.split()
+    assert (name, float(hum_uv)) == ("Fp1", pytest.approx(2000, rel=0.02))
+
+
+def test_loss_that_leaves_no_second_to_judge_fails():
+    signal = resting(2)
+    signal[:, 1::3] = np.nan
+    assert [finding.status for finding in judge(signal, 250, NAMES[:2], RAIL_UV)] == ["fail"]
+
+
 @in_private_network
 def test_an_lsl_stream_is_checked_and_its_absence_does_not_fail_the_config(tmp_path):
     def findings(checks):

@@ -63,6 +63,13 @@ def test_the_sources_markers_are_saved_on_their_samples(tmp_path, person):
     assert [round(each.onset_s * 250) for each in marked] == np.flatnonzero(saved.signal[0] > 98_000).tolist() != []
 
 
+def test_a_few_lost_packets_cost_no_cue(tmp_path, person, capsys):
+    rng = np.random.default_rng(0)
+    person.spoil = lambda chunk, time_s: np.where(rng.random(chunk.shape[1]) < 0.02, np.nan, chunk)
+    assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
+    assert "repeated" not in capsys.readouterr().err
+
+
 def test_a_cue_without_signal_is_asked_for_again(tmp_path, person, capsys):
     person.spoil = lambda chunk, time_s: chunk * (np.nan if 15 < time_s < 19 else 1)
     assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
