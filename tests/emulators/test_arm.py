@@ -107,10 +107,11 @@ def test_the_service_command_reads_an_lsl_stream_with_the_liblsl_that_was_placed
     pi.first_boot()
     assert "are in order" in pi.status
     pi.write("amplifier.py", AMPLIFIER)
+    pi.write("etc/lsl_api/lsl_api.cfg", "[lab]\nKnownPeers = {127.0.0.1}\n")  # qemu lacks multicast's socket options
     service = [word for word in pi.exec_start("eeg-edge.service") if word != "--quiet"]
     amplifier = "PYTHONPATH=/opt/eeg-edge/current/lib python3 /amplifier.py"
-    both = f'ip link set lo up; {amplifier} & "$@"; code=$?; kill $!; exit $code'
-    result = pi.run("sh", "-c", both, "sh", *service, "--jsonl", "--duration", "20")
+    both = f'ip link set lo up; {amplifier} & timeout 300 "$@"; code=$?; kill $!; exit $code'
+    result = pi.run("sh", "-c", both, "sh", *service, "--jsonl", "--duration", "10")
     assert result.returncode == 0, result.stderr
     assert {json.loads(line)["label"] for line in result.stdout.splitlines()} - {"no_signal"}
     shutil.rmtree(pi.path / "opt")
