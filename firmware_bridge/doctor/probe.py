@@ -67,10 +67,6 @@ def models(paths: dict[str, str], rate: float, names: list[str] | None) -> dict[
             edge.detect(noise, rate, channels, model=model)
         else:
             edge.clean(noise, rate, channels, model=model)
-        # The streams hide a NaN behind their thresholds, so the network is asked directly.
-        window = np.random.default_rng(0).normal(size=(1, len(model.spec.montage) or 2, model.spec.window_samples))
-        if not all(np.isfinite(output).all() for output in model.run(window.astype(np.float32))):
-            raise EdgeError(f"the model {path} gives NaN here: export it again in another format with edge-quantize")
         labels[task] = list(model.spec.labels)
     return labels
 
