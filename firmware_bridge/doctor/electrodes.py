@@ -9,6 +9,7 @@ import numpy as np
 
 from edge.dsp.bridging import PREDICTED_S, Bridge
 from edge.dsp.faults import MISSING_SHARE, find_faults
+from edge.dsp.hum import hum_powers_uv2, measurable_mains_hz
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.doctor.findings import Finding
@@ -17,7 +18,6 @@ from firmware_bridge.doctor.subject import Subject, Unchecked
 PATIENCE_S = 5.0
 MAX_LOST_SHARE = 0.02
 EEG_BAND_HZ = (2, 40)
-MAINS_HZ = (50, 60)
 # Rules of thumb, as RMS: resting EEG is 5 to 50 uV, and an ADS1299's own noise is under 1 uV.
 MIN_EEG_UV, MAX_EEG_UV, MAX_MAINS_UV = 1.0, 100.0, 50.0
 BRIDGED_SHARE = 0.02  # of a channel's amplitude, left in its difference from another
@@ -60,9 +60,9 @@ def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float 
     spectra = np.fft.rfft((windows - windows.mean(axis=2, keepdims=True)) * taper)
     spectra *= np.sqrt(2 / (samples * (taper**2).sum()))  # so that a band's norm is its RMS
     eeg = spectra[..., EEG_BAND_HZ[0] : EEG_BAND_HZ[1] + 1]
-    hum = {hz: _rms_uv(spectra[..., hz - 2 : hz + 3]) for hz in MAINS_HZ}
+    hum_uv = np.median(np.sqrt(hum_powers_uv2(windows, rate)[0]), axis=1)
     for row, (name, level_uv) in enumerate(zip(names, _rms_uv(eeg), strict=True)):
-        mains_uv, mains_hz = max((levels[row], hz) for hz, levels in hum.items())
+        mains_uv, mains_hz = max(zip(hum_uv[row], measurable_mains_hz(rate), strict=True), default=(0, 0))
         alike = _rms_uv(eeg - eeg[row]) < BRIDGED_SHARE * level_uv
         twins = [names[other] for other in range(len(names)) if alike[other] and other != row]
         if row in faults:
@@ -80,7 +80,8 @@ def judge(signal: np.ndarray, rate: float, names: Sequence[str], rail_uv: float 
             remedy = "wipe away gel between them; if all are alike, check the reference electrode"
             yield Finding("warn", f"{name} has the same signal as {twins[0]}: {remedy}")
         else:
-            yield Finding("ok", f"{name}: {level_uv:.0f} uV, and {mains_uv:.0f} uV of mains hum")
+            hum = f", and {mains_uv:.0f} uV of mains hum" if mains_hz else ""
+            yield Finding("ok", f"{name}: {level_uv:.0f} uV{hum}")
     if len(faults) == len(names) > 1:
         yield Finding("fail", "no channel is usable: check the reference (SRB) and bias electrodes first")
 
