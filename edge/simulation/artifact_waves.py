@@ -42,11 +42,11 @@ def blinks(rng: Generator, samples: int, clips: Sequence[np.ndarray] = ()) -> np
 
 def flutter(rng: Generator, samples: int) -> np.ndarray:
     """Runs of blinks as fast as the lids can go, which never quite open in between."""
-    wave, period_s, start_s = np.zeros(samples), log_uniform(rng, 0.18, 0.42), 0.0
+    wave, period_s, start_s = np.zeros(samples), log_uniform(rng, 0.17, 0.42), 0.0
     closing_s = min(period_s, 0.3) * rng.uniform(0.22, 0.55)
     one = blink(closing_s, closing_s * rng.uniform(0.6, 1.6), 0, rng.uniform(1.2, 2))
     while start_s * RATE_HZ < samples:
-        for _ in range(rng.integers(2, 10)):
+        for _ in range(rng.integers(2, 13)):
             place(wave, rng.lognormal(0, 0.15) * one, round(start_s * RATE_HZ))
             start_s += period_s * rng.lognormal(0, 0.12)
         start_s += rng.uniform(1.5, 6)
@@ -54,14 +54,18 @@ def flutter(rng: Generator, samples: int) -> np.ndarray:
 
 
 def gaze(rng: Generator, samples: int) -> np.ndarray:
-    """Saccades: the eye jumps within 30 to 140 ms and stays, often to look back a moment later."""
+    """Saccades: the eye jumps within 30 to 140 ms and stays, often to look back a moment later.
+
+    Some people's are slower, as when the eyes roll up under closing lids.
+    """
+    slowness = 1 if rng.random() < 0.8 else rng.uniform(1.5, 4)
     speed, aim, start, longest_s = np.zeros(samples), 0.0, 0, rng.uniform(1, 5)
     while start < samples:
         target = 0.0 if aim and rng.random() < 0.75 else sign(rng) * rng.uniform(0.5, 1)
-        jump = np.hanning(round(rng.uniform(0.04, 0.15) * RATE_HZ))
+        jump = np.hanning(round(slowness * rng.uniform(0.04, 0.15) * RATE_HZ))
         place(speed, (target - aim) * jump / jump.sum(), start)
         aim = target
-        start += round(rng.uniform(0.2, 1.2 if aim else longest_s) * RATE_HZ)
+        start += round(slowness * rng.uniform(0.2, 1.2 if aim else longest_s) * RATE_HZ)
     return np.cumsum(speed)
 
 

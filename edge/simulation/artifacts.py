@@ -9,7 +9,7 @@ from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
 KINDS = ("eye", "muscle", "chew", "electrode", "motion")
-EYE_SHARES = {"recorded": 0.38, "blinks": 0.4, "flutter": 0.05, "gaze": 0.17}
+EYE_SHARES = {"recorded": 0.35, "blinks": 0.35, "flutter": 0.14, "gaze": 0.16}
 
 
 class Artifacts:
@@ -49,7 +49,7 @@ class Artifacts:
             if rng.random() < 0.3:
                 upward = upward + self._blinks() * log_uniform(rng, 50, 300)
         else:
-            lids, lowest_uv = (self._blinks(), 50) if action == "blinks" else (self._wave(waves.flutter), 90)
+            lids, lowest_uv = (self._blinks(), 50) if action == "blinks" else (self._wave(waves.flutter), 70)
             # The muscle that shuts the lids shows too.
             effort = 0.08 * rng.random() ** 2 * self._wave(waves.emg) * np.abs(lids).clip(0, 1) ** 0.5
             upward = (lids + effort) * log_uniform(rng, lowest_uv, 300 if rng.random() < 0.6 else 800)

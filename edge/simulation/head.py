@@ -39,7 +39,7 @@ def eye_gains(rng: Generator, positions: np.ndarray) -> np.ndarray:
     apart = rng.uniform(0.3, 0.55)
     eyes = np.array([[-apart, 1.22], [apart, 1.22]])
     distance = np.sqrt(((np.vstack((positions, _FP1))[:, None] - eyes) ** 2).sum(axis=2)).clip(0.3)
-    falloff = (distance ** -rng.uniform(1.1, 2.1)).sum(axis=1)
-    upward = falloff[:-1] / falloff[-1] * np.where(off_scalp(positions), rng.uniform(-0.4, 0.6), 1)
+    falloff = (distance ** -rng.uniform(1.1, 2.4)).sum(axis=1)
+    upward = falloff[:-1] / falloff[-1] * np.where(off_scalp(positions), rng.uniform(-0.4, 1), 1)
     rightward = positions[:, 0] * np.exp(-np.abs(positions[:, 1] - 0.65) / rng.uniform(0.4, 0.8)) / 0.75
     return np.stack((upward, rightward), axis=1) * rng.uniform(0.82, 1.18, (len(positions), 2))

@@ -11,7 +11,7 @@ from training.network import IGNORED, Batch
 
 FIRST_JUDGED_FRAME = 6  # no verdict is asked for before the first second is over
 BLOCK_FRAMES = 4
-HARM = 3.5  # how much worse an error is where there was no artifact
+HARM = 3.0  # how much worse an error is where there was no artifact
 # An artifact's power against the brain's, from which it must be noticed and below which it must not be.
 PRESENT, ABSENT = 0.2, 0.01
 EYE = LABELS.index("eye")

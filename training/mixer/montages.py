@@ -84,7 +84,7 @@ def random_montage(rng: Generator, count: int) -> Montage:
 
 def as_named(rng: Generator, names: Sequence[str]) -> tuple[tuple[str, ...], bool]:
     """The names that reach the model, and whether they are real ones: a board often has none, or its defaults."""
-    if rng.random() < (0.42 if len(names) == 1 else 0.25):
+    if rng.random() < (0.42 if len(names) == 1 else 0.32):
         return ("",) * len(names), False
     return (tuple(_sites(rng, len(names))), False) if rng.random() < 0.025 else (tuple(names), True)
 

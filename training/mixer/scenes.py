@@ -19,7 +19,7 @@ STATE_SHARES = {
     "awake": 0.6, "light sleep": 0.11, "deep sleep": 0.08, "child": 0.035, "anaesthesia": 0.015, "seizure": 0.16,
 }  # fmt: skip
 # The chance of each kind of artifact in a scene. Sleepers hardly blink, and seizures tense the jaw.
-AWAKE = {"eye": 0.46, "muscle": 0.22, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
+AWAKE = {"eye": 0.53, "muscle": 0.22, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
 ASLEEP = {"eye": 0.03, "muscle": 0.22, "chew": 0.02, "electrode": 0.09, "motion": 0.05}
 CHANCES = {
     "awake": AWAKE,
