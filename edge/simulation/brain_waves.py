@@ -21,7 +21,7 @@ from edge.simulation.shapes import (
 )
 
 
-def _background(
+def background(
     rng: Generator, samples: int, knee_hz: float, slope: float, peaks: list[tuple[float, float, float]]
 ) -> np.ndarray:
     """A 1/f floor with rhythms that wax and wane, each given as (Hz, width in Hz, RMS against the floor's)."""
@@ -38,19 +38,19 @@ def awake(rng: Generator, samples: int) -> np.ndarray:
     theta, alpha, beta = rng.random(3) ** 2
     peaks = [(rng.uniform(4, 7.5), 1, 0.5 * theta), (rng.uniform(8, 12.5), 0.7, 1.8 * alpha)]
     peaks.append((rng.uniform(14, 26), 3.5, 0.5 * beta))
-    return _background(rng, samples, log_uniform(rng, 0.4, 4), rng.uniform(0.9, 2), peaks)
+    return background(rng, samples, log_uniform(rng, 0.4, 4), rng.uniform(0.9, 2), peaks)
 
 
 def asleep(rng: Generator, samples: int) -> np.ndarray:
     """The spectrum is steeper than awake, and theta takes the place of alpha."""
     peaks = [(rng.uniform(3.5, 7), 1.5, rng.uniform(0, 0.5)), (rng.uniform(8, 14), 1.5, rng.uniform(0, 0.25))]
-    return _background(rng, samples, log_uniform(rng, 0.6, 3), rng.uniform(1.9, 3.1), peaks)
+    return background(rng, samples, log_uniform(rng, 0.6, 3), rng.uniform(1.9, 3.1), peaks)
 
 
 def childlike(rng: Generator, samples: int) -> np.ndarray:
     """A slower dominant rhythm, over plenty of delta."""
     peaks = [(rng.uniform(3.5, 8.5), 0.9, rng.uniform(0.2, 1.1)), (rng.uniform(1.5, 3.5), 0.8, rng.uniform(0, 0.8))]
-    return _background(rng, samples, log_uniform(rng, 0.8, 4), rng.uniform(1.7, 2.8), peaks)
+    return background(rng, samples, log_uniform(rng, 0.8, 4), rng.uniform(1.7, 2.8), peaks)
 
 
 def _cycles(rng: Generator, samples: int, hz: float | np.ndarray, jitter: float) -> np.ndarray:

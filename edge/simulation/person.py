@@ -53,12 +53,11 @@ class SimulatedPerson:
         """Do one of `ACTIONS` for about this long, starting `delay_s` after the last sample that was read."""
         if action not in ACTIONS:
             raise SignalError(f"the simulated person cannot {action!r}; choose from {', '.join(ACTIONS)}")
-        label, make = ACTIONS[action]
         start = round(max(0.0, delay_s) * RATE_HZ)
-        wave = make(self._rng, max(duration_s, 0.3))
+        wave = gestures.perform(self._rng, action, max(duration_s, 0.3))
         self._acting = _at_least(self._acting, start + wave.shape[1])
         self._acting[:, start : start + wave.shape[1]] += wave
-        self.events.append(Event((self._position + start) / RATE_HZ, duration_s, action, label))
+        self.events.append(Event((self._position + start) / RATE_HZ, duration_s, action, ACTIONS[action][0]))
 
     def take(self, samples: int) -> np.ndarray:
         """The next samples, at once."""
@@ -66,8 +65,8 @@ class SimulatedPerson:
             action, duration_s = next(self._routine)
             self.cue(action, duration_s, (self._next_action - self._position) / RATE_HZ)
             self._next_action += round((duration_s + self._rng.uniform(*PAUSE_S)) * RATE_HZ)
-        seconds = -(-(samples - self._resting.shape[1]) // RATE_HZ)
-        resting = np.hstack((self._resting, *itertools.islice(self._brain, max(0, seconds))))
+        blocks = -(-(samples - self._resting.shape[1]) // (gestures.BLOCK_S * RATE_HZ))
+        resting = np.hstack((self._resting, *itertools.islice(self._brain, max(0, blocks))))
         acting = _at_least(self._acting, samples)
         self._resting, self._acting = resting[:, samples:], acting[:, samples:]
         self._position += samples
