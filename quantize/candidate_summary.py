@@ -10,6 +10,7 @@ from matplotlib.ticker import LogFormatter
 from edge.bench.formatting import Column, Row
 from quantize.search import Budget
 from quantize.workshop import Candidate
+from training.evaluation.score_tables import CHANCE_AUROC
 
 COLUMNS = (
     Column("pruned", "pruned", ".0%"),
@@ -26,6 +27,14 @@ COLUMNS = (
 )
 COLOURS = {"fp32": "#0072b2", "fp16": "#009e73", "int8": "#d55e00"}
 LOSS_UNITS = {"detect": "points", "clean": "dB", "both": "points or dB"}
+# A model that scores no more than this is no better than guessing, or than not cleaning.
+USELESS = {"accuracy": 0.5, "auroc": CHANCE_AUROC, "snr_gain_db": 0.0}
+
+
+def failings(scores: Mapping[str, float]) -> str:
+    """The scores at which a small loss says nothing."""
+    low = [column for column in COLUMNS if scores.get(column.key, math.inf) <= USELESS.get(column.key, -math.inf)]
+    return ", ".join(f"{heading} {scores[key]:{style}}" for key, heading, style in low)
 
 
 def rows(

@@ -9,7 +9,8 @@ from edge.bench.outputs import PLOTS, check_writable
 from edge.cli import add_version_flag, needs_extra, run_command, whole_file
 from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from training.arguments import add_data_arguments
+from training.architectures import import_class
+from training.arguments import add_data_arguments, add_network_argument
 from training.config import DEFAULT_CHECKPOINTS
 
 SHIPPED = {"default": DEFAULT_CHECKPOINTS["detector"], **DEFAULT_CHECKPOINTS}
@@ -62,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
         "each of these for a model that is both (default: 0.5)",
     )
     parser.add_argument("--channels", type=int, default=8, metavar="N", help="to time the files with (default: 8)")
+    add_network_argument(parser)
     add_data_arguments(parser)
     parser.add_argument("--validation-batches", type=int, default=64, metavar="N", help="of 64 windows (default: 64)")
     return parser
@@ -85,6 +87,8 @@ def _quantize(arguments: argparse.Namespace) -> None:
         from training.datasets import Dataset, open_dataset
         from training.progress import say
 
+    for name in arguments.network:
+        import_class(name)
     network = load_checkpoint(SHIPPED.get(arguments.checkpoint, Path(arguments.checkpoint)))
     spec, file_format = network.spec, out.suffix[1:]
     exporter_class(file_format, spec)
@@ -121,7 +125,11 @@ def _quantize(arguments: argparse.Namespace) -> None:
     print(as_text(candidate_summary.COLUMNS, candidate_summary.rows(workshop.reference, candidates, budget, chosen)))
     if chosen is None:
         raise EdgeError(f"{out} was not written: {budget.refusal(candidates, unit)}")
-    print(f"{out}: {chosen.precision}, {chosen.size_kb:.1f} KB, loses {max(0, chosen.loss):.2f} {unit}")
+    outcome = f"loses {max(0, chosen.loss):.2f} {unit}"
+    if failings := candidate_summary.failings(workshop.reference):
+        say(f"WARNING: the checkpoint itself is of no use on this data: {failings}")
+        outcome += f", but had next to nothing to lose: {failings}"
+    print(f"{out}: {chosen.precision}, {chosen.size_kb:.1f} KB, {outcome}")
 
 
 def _pinned(arguments: argparse.Namespace) -> bool:

@@ -19,6 +19,16 @@ def assignment(text: str) -> tuple[str, Any]:
         return name, [part.strip() for part in value.split(",")] if "," in value else value
 
 
+def add_network_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--network",
+        action="append",
+        default=[],
+        metavar="MODULE:CLASS",
+        help="import your own class, for a checkpoint that was trained with it",
+    )
+
+
 def add_data_arguments(parser: argparse.ArgumentParser, cache: bool = True) -> None:
     group = parser.add_argument_group("data")
     group.add_argument("--data", type=Path, metavar="PATH", help="a folder or a recording (default: simulated signal)")

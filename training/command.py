@@ -6,20 +6,24 @@ import json
 from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edge.cli import add_version_flag, needs_extra, run_command
 from edge.errors import EdgeError
-from training.architectures import ARCHITECTURES, network_class
-from training.arguments import add_data_arguments, assignment
+from training.architectures import ARCHITECTURES, import_class, is_users, network_class
+from training.arguments import add_data_arguments, add_network_argument, assignment
 from training.config import DEFAULT_CHECKPOINTS, PRECISIONS, Config, merge, read_settings
 from training.datasets import LAYOUTS, choose_dataset
 from training.progress import rank, say
 
+if TYPE_CHECKING:
+    from training.loop import History
+    from training.network import Network
+
 NUMBERS = {
     "steps": (int, "how many batches to train on"),
     "cpu_seconds": (float, "end, with the schedule run through, after this much CPU time in training steps"),
-    "batch_size": (int, "windows in a batch, for each process"),
+    "batch_size": (int, "windows in a batch, for each process; for stream, channels of 8 s"),
     "learning_rate": (float, "its peak"),
     "warmup_steps": (int, "steps over which the learning rate rises"),
     "decay_to": (float, "the share of the learning rate that the cosine decay ends at"),
@@ -44,14 +48,14 @@ def _parser() -> argparse.ArgumentParser:
         epilog="example: edge-train --from detector --data me.edf --out mine.safetensors",
     )
     add_version_flag(parser)
-    parser.add_argument("architecture", nargs="?", help="one of those that --list shows")
+    parser.add_argument("architecture", nargs="?", help="one of those that --list shows, or your own module:Class")
+    add_network_argument(parser)
     parser.add_argument("--list", action="store_true", help="show the architectures and their options")
     parser.add_argument("--config", type=Path, metavar="FILE", help="settings in TOML")
     parser.add_argument("--out", type=Path, metavar="FILE", help="the checkpoint (default: ARCHITECTURE.safetensors)")
     parser.add_argument(
         "--from",
         dest="start_from",
-        type=lambda text: DEFAULT_CHECKPOINTS.get(text, Path(text)),
         metavar="CHECKPOINT",
         help="fine-tune this checkpoint, or the shipped 'detector' or 'cleaner'",
     )
@@ -95,6 +99,8 @@ def _as_typed(value: Any) -> str:
 
 def _train(arguments: argparse.Namespace) -> None:
     flags = {setting.name: getattr(arguments, setting.name, None) for setting in fields(Config)}
+    if start := arguments.start_from:
+        flags["start_from"] = DEFAULT_CHECKPOINTS.get(start, Path(start))
     flags |= {"options": dict(arguments.option), "dataset_options": dict(arguments.data_option)}
     settings = merge(
         read_settings(arguments.config) if arguments.config else {},
@@ -105,9 +111,12 @@ def _train(arguments: argparse.Namespace) -> None:
             import_module(package)
         from training.run import complete, train
 
+        for name in (*arguments.network, *filter(is_users, [arguments.architecture or ""])):
+            import_class(name)
         if arguments.leave_one_out:
             settings.setdefault("dataset", choose_dataset(None, settings.get("data")))
-        settings.setdefault("out", Path(f"{complete(settings).architecture}.safetensors"))
+        name = start if start in DEFAULT_CHECKPOINTS else str(complete(settings).architecture)
+        settings.setdefault("out", Path(f"{name.rpartition(':')[2]}.safetensors"))
         config = complete(settings)
         if arguments.leave_one_out:
             from training.folds import leave_one_out
@@ -118,15 +127,32 @@ def _train(arguments: argparse.Namespace) -> None:
     if rank():
         return
     print(f"{config.out}: step {history.best_step} of {history.steps[-1]}, validation loss {history.best_loss:.4g}")
-    if config.start_from and history.best_step == 0:
-        say("training did no better on the validation split, so the weights are those that it started from")
-    if config.start_from and config.data and config.dataset in LAYOUTS:
-        from training.tuning import before_and_after
+    _judge(config, network, history)
 
+
+def _judge(config: Config, network: "Network", history: "History") -> None:
+    """Warn if the result is no better than where it began, and fail if it is of no use."""
+    from training.outcome import before_and_after
+
+    doubts, faults = [], []
+    if history.best_step == 0:
+        doubts.append("no step did better on the validation split, so it holds the weights that it started with")
+    elif history.best_loss >= history.validation_loss[0]:
+        doubts.append("its validation loss is no lower than the untrained network's")
+    if config.start_from and config.data and config.dataset in LAYOUTS:
         try:
-            print(f"\n{before_and_after(config, network)}")
+            outcome = before_and_after(config, network)
         except EdgeError as error:  # the checkpoint is whole, so this is no failure
-            say(f"there are no figures for before and after, because {error}")
+            say(f"WARNING: there are no figures for before and after, because {error}")
+        else:
+            print(f"\n{outcome.tables}", flush=True)
+            doubts += [f"on the test split, {doubt}" for doubt in outcome.doubts]
+            faults = outcome.faults
+    advice = "Check the labels and the units, or try more data or another --learning-rate"
+    if faults:
+        raise EdgeError(f"DO NOT USE {config.out}: on the test split, {'; '.join(faults)}. {advice}")
+    if doubts:
+        say(f"\nWARNING: {config.out} is NO BETTER than where it began: {'; '.join(doubts)}. {advice}.")
 
 
 if __name__ == "__main__":

@@ -16,16 +16,14 @@ TABLES = ("options", "dataset_options")
 # The checkpoint behind the shipped model, by the names that `start_from` takes.
 DEFAULT_CHECKPOINTS = dict.fromkeys(("detector", "cleaner"), Path(__file__).parent / "defaults" / "default.safetensors")
 
-# What the default detector is fine-tuned with on labelled recordings, unless the user says otherwise.
+# What the default architectures are fine-tuned with on recordings, unless the user says otherwise.
+_GENTLY = {"learning_rate": 1e-3, "warmup_steps": 20, "decay_to": 0.05, "clip_norm": 1.0}
 FINE_TUNING = {
-    "steps": 800,
-    "batch_size": 16,
-    "learning_rate": 1e-3,
-    "warmup_steps": 20,
-    "decay_to": 0.05,
-    "clip_norm": 1.0,
-    "rehearse": 0.4,
+    "stream": _GENTLY | {"steps": 300, "batch_size": 32, "rehearse": 0.5, "validate_every": 50},
+    "detector": _GENTLY | {"steps": 800, "batch_size": 16, "rehearse": 0.4},
 }
+# A streaming network both detects and cleans, so from scratch, simulation must teach what a dataset does not.
+ONE_SIDED = {"rehearse": 0.5}
 
 
 @dataclass(frozen=True)

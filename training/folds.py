@@ -45,6 +45,9 @@ def leave_one_out(config: Config, *, resume: bool, overwrite: bool) -> str:
     def model_of(person: str) -> Model:
         return as_model(load_checkpoint(path_of(person)))
 
-    method = by_person(str(config.architecture), model_of, model_of(people[0]))
-    takes = (take for person in people for take in replace(layout, leave_out=person).takes("test"))
-    return as_text(evaluate([method], takes, skip_incomplete=layout.skip_incomplete))
+    def scored(task: str) -> str:
+        method = by_person(str(config.architecture), model_of, model_of(people[0]), task)
+        takes = (take for person in people for take in replace(layout, leave_out=person).takes("test"))
+        return as_text(evaluate([method], takes, skip_incomplete=layout.skip_incomplete))
+
+    return "\n\n".join(map(scored, filter(model_of(people[0]).spec.does, layout.tasks)))

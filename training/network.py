@@ -12,6 +12,8 @@ IGNORED = -100
 # "signal": float32 (batch, channels, samples), detrended and scaled as the spec says.
 # Detectors add "labels": int64 (batch, channels), or (batch, 1) for whole windows; IGNORED where unknown.
 # Cleaners add "clean": the target, with the shape and scale of "signal".
+# A streaming network gets whole seconds from a cold start, "electrodes", and "labels" for each frame as in
+# `mixer.labels`. With "clean" come "kinds" (see `mixer.amplifier.Recordings`) and "paired": whose "clean" is known.
 Batch = Mapping[str, Tensor]
 
 

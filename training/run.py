@@ -7,16 +7,18 @@ from typing import Any
 import torch
 
 from edge.errors import EdgeError
+from edge.models.loading import ROLES
 from training.architectures import build, network_class
 from training.architectures.option_checks import labels_of
 from training.checkpoint import load_checkpoint
-from training.config import FINE_TUNING, Config, merge
-from training.datasets import MIXTURES, Dataset, choose_dataset, fixed_batches, open_dataset
+from training.config import FINE_TUNING, ONE_SIDED, Config, merge
+from training.datasets import MIXTURES, Dataset, choose_dataset, fixed_batches, open_dataset, tasks_of
 from training.datasets.labels import index_in
 from training.loop import History, devices, fit
 from training.loop.state import state_path
 from training.network import Network
 from training.progress import processes, say
+from training.tuning import Rehearsed, with_labels
 
 SCALE_BATCHES = 16
 
@@ -26,15 +28,20 @@ def complete(settings: Mapping[str, Any]) -> Config:
     given = Config(**settings)
     architecture = given.architecture
     if given.start_from:
-        architecture = load_checkpoint(given.start_from).spec.architecture
-        if given.architecture not in (None, architecture):
+        spec = load_checkpoint(given.start_from).spec
+        # "detector" and "cleaner" also name the shipped model, which does both.
+        architecture, roles = spec.architecture, ROLES.values() if spec.stream else ()
+        if given.architecture not in (None, architecture, *roles):
             raise EdgeError(f"{given.start_from} holds a {architecture}, so it cannot start a {given.architecture}")
     if architecture is None:
         raise EdgeError("name an architecture (edge-train --list shows them), a --config or a checkpoint --from")
     recipe = network_class(architecture).recipe
     dataset = given.dataset or choose_dataset(architecture, given.data, given.dataset_options)
-    if given.start_from and architecture == "detector" and dataset in ("annotated", "tuh"):
-        recipe = merge(recipe, FINE_TUNING)
+    tunable = dataset != MIXTURES if architecture == "stream" else dataset in ("annotated", "tuh")
+    if given.start_from and tunable:
+        recipe = merge(recipe, FINE_TUNING.get(architecture, {}))
+    elif architecture == "stream" and len(tasks_of(dataset)) == 1:
+        recipe = merge(recipe, ONE_SIDED)
     return Config(**merge(recipe, settings, {"architecture": architecture, "dataset": dataset}))
 
 
@@ -66,33 +73,41 @@ def train(config: Config, *, resume: bool = False, overwrite: bool = False) -> t
     if config.start_from:
         provenance["fine_tuned_from"] = network.spec.provenance
     network.spec = replace(network.spec, provenance=provenance)
-    if config.rehearse:
-        from training.tuning import Rehearsed
-
-        training = Rehearsed(training, config.rehearse, config.seed)
+    training, validation = _rehearsed(network, config, training, validation)
     parameters = sum(parameter.numel() for parameter in network.parameters())
     where = f"{device}" + (f" in {processes()} processes" if processes() > 1 else "")
     say(f"training {config.architecture} ({parameters:,} parameters) on the {config.dataset} dataset, on {where}")
     return network, fit(network, training, validation, config, resume=resume)
 
 
+def _rehearsed(network: Network, config: Config, training: Dataset, validation: Dataset) -> tuple[Dataset, Dataset]:
+    tasks = tasks_of(str(config.dataset))
+    if network.spec.stream and config.start_from and config.dataset != MIXTURES:
+        held = config.seed, network, tasks
+        return Rehearsed(training, config.rehearse, *held), Rehearsed(validation, 0, *held)
+    if network.spec.stream and len(tasks) == 1 and not config.rehearse:
+        untaught = "clean" if "detect" in tasks else "detect"
+        raise EdgeError(f"nothing in the dataset {config.dataset} teaches a stream to {untaught}: set rehearse above 0")
+    return Rehearsed(training, config.rehearse, config.seed) if config.rehearse else training, validation
+
+
 def _labelled(network: Network, config: Config, training: Dataset, validation: Dataset) -> Network:
     """The detector with the labels that it is to learn: those asked for, or else those of the data."""
     labels, found = network.spec.labels, getattr(training, "labels", ())
+    binary = network.options.get("binary") or getattr(network, "binary", False)
     if "labels" in config.options:
         labels = labels_of(config.options["labels"])
-    elif found and not network.options.get("binary"):
-        labels = (*labels, *(new for new in found if new not in labels)) if config.start_from else found
+    elif found and not binary:
+        adding = config.start_from or network.spec.stream
+        labels = (*labels, *(new for new in found if new not in labels)) if adding else found
     # The mixer leaves out the kinds that a model has no word for.
     for label in () if config.dataset == MIXTURES else (*found, *getattr(validation, "labels", ())):
         index_in(labels, label)
-    if labels == network.spec.labels or network.options.get("binary"):
+    if labels == network.spec.labels or binary:
         return network
     say(f"labels: {', '.join(labels)}")
     if not config.start_from:
         return build(network.spec.architecture, **config.options | {"labels": list(labels)})
-    from training.tuning import with_labels
-
     return with_labels(network, labels)
 
 

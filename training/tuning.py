@@ -1,25 +1,21 @@
-"""Fine-tuning: new labels for a trained detector, keeping what it knew, and the figures before and after."""
+"""Fine-tuning: new labels for a trained detector, and keeping what it knew."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from edge.errors import EdgeError
 from training.architectures import build
-from training.checkpoint import as_model, load_checkpoint
-from training.config import Config
-from training.datasets import Dataset, open_layout
+from training.architectures.stream import StreamNetwork
+from training.architectures.stream_holding import removed_uv
+from training.datasets import Dataset
 from training.datasets.labels import PARENTS
-from training.evaluation.methods import of_model
-from training.evaluation.score_tables import class_table, summary_table
-from training.evaluation.scoring import evaluate
 from training.mixer.mixtures import Mixtures
 from training.network import Batch, Network
-
-HOP_S = 0.25  # the held-out part of one recording is short
 
 
 def with_labels(network: Network, labels: Sequence[str]) -> Network:
@@ -46,28 +42,39 @@ def with_labels(network: Network, labels: Sequence[str]) -> Network:
 
 
 class Rehearsed:
-    """A dataset with a share of simulated batches, so that a default model keeps what a short recording lacks."""
+    """A dataset with a share of simulated batches, so that a model keeps, or learns, what the recordings lack.
 
-    def __init__(self, dataset: Dataset, share: float, seed: int) -> None:
+    With a streaming network to `start` from, batches also hold its outputs, as the aim for all that the dataset's
+    `tasks` do not teach. That network learnt from more than simulation, so simulated scenes aim at its outputs too.
+    """
+
+    def __init__(
+        self, dataset: Dataset, share: float, seed: int, start: Network | None = None, tasks: Sequence[str] = ()
+    ) -> None:
         self.spec, self.provenance = dataset.spec, dataset.provenance
-        self._dataset, self._share = dataset, share
+        self._dataset, self._share, self._tasks = dataset, share, tasks
         self._simulated = Mixtures(dataset.spec, None, "train", seed)
+        self._start = copy.deepcopy(start).eval() if isinstance(start, StreamNetwork) else None
+        labels = self.spec.labels
+        families = [labels.index(PARENTS[one] if PARENTS.get(one) in labels else one) for one in labels]
+        self._families = torch.eye(len(labels))[families]
 
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
         if rng.random() >= self._share:
-            return self._dataset.batch(rng, size)
-        return self._simulated.batch(rng, 4 * size)  # it counts channels, not windows
+            return self._held(dict(self._dataset.batch(rng, size)), self._tasks)
+        # The first default models count their batches in windows here, and in channels there.
+        batch = self._simulated.batch(rng, 4 * size if self.spec.architecture in ("detector", "cleaner") else size)
+        if self._start:
+            del batch["clean"]
+        return self._held(batch, ())
 
-
-def before_and_after(config: Config, tuned: Network) -> str:
-    """Tables for the test split, which neither training nor the choice of checkpoint has seen."""
-    assert config.start_from and config.dataset
-    options: dict[str, Any] = dict(config.dataset_options)
-    layout = open_layout(config.dataset, config.data, **options)
-    methods = [of_model("before", as_model(load_checkpoint(config.start_from))), of_model("after", as_model(tuned))]
-    results = evaluate(methods, layout.takes("test"), hop_s=HOP_S, skip_incomplete=layout.skip_incomplete)
-    summary = summary_table(results)
-    shown = [summary._replace(title=f"On the held-out test split. {summary.title}")]
-    if results["task"] == "detect":
-        shown.append(class_table(results, "recall", "Share of each label's windows that is named right"))
-    return "\n\n".join(table.as_text() for table in shown)
+    def _held(self, batch: dict[str, Tensor], taught: Sequence[str]) -> Batch:
+        if self._start is None or {"detect", "clean"} <= set(taught):
+            return batch
+        with torch.no_grad():
+            labels, artifact_uv, kinds, _ = self._start.from_cold(batch)
+        if "clean" not in taught:
+            batch |= {"held_removed": removed_uv(artifact_uv, kinds), "held_kinds": kinds.softmax(dim=-1)}
+        if "detect" not in taught:
+            batch |= {"held_labels": labels.softmax(dim=-1) @ self._families, "families": self._families}
+        return batch

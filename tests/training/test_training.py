@@ -11,6 +11,7 @@ import torch
 
 from edge.errors import EdgeError
 from tests.support import corpora
+from training.architectures import ARCHITECTURES
 from training.checkpoint import load_checkpoint
 from training.command import main
 from training.config import Config
@@ -112,6 +113,17 @@ def test_mixed_precision_follows_the_fp32_run(config, precision):
     assert mixed.training_loss != full.training_loss
 
 
+@pytest.mark.parametrize("precision", ["bf16", "fp16"])
+@pytest.mark.parametrize("name", ARCHITECTURES)
+def test_every_architecture_trains_in_16_bits_on_a_cpu(data, name, precision):
+    options = {"width": 8 if name in ("stream", "detector", "cleaner") else 0.02}
+    options |= {"montage": corpora.NAMES} if name.startswith(("kim", "crae", "sdae")) else {}
+    options |= {"depth": 2} if name == "sdae" else {}
+    settings = {"steps": 1, "batch_size": 2, "validation_batches": 1, "precision": precision, "device": "cpu"}
+    _, history = train(complete({"architecture": name, "options": options, "data": data, **settings}))
+    assert 0 < history.training_loss[1] < 1e4
+
+
 def test_a_loss_that_turns_nan_stops_with_the_cause(config):
     with pytest.raises(EdgeError, match=r"loss is (nan|inf) at step \d: training diverged, so lower learning_rate"):
         train(replace(config, learning_rate=1e30))
@@ -137,7 +149,7 @@ def test_loading_a_checkpoint_runs_no_pickled_code(tmp_path):
         ("dcae --out m.pt", "ends in .safetensors"),
         ("dcae --device tpu", "no device 'tpu'"),
         ("dcae --dataset tuh", "needs --data"),
-        ("dcae --from detector", "holds a detector"),
+        ("dcae --from detector", "holds a stream"),
         ("--from detector --option width=8", "set by the checkpoint"),
         ("--config run.toml", "unknown setting 'epochs'"),
     ],

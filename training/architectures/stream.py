@@ -13,6 +13,7 @@ from training.architectures import stream_bands as bands
 from training.architectures.blocks import UNIT_UV
 from training.architectures.option_checks import labels_of, whole
 from training.architectures.stream_bands import COEFFICIENTS, GLIMPSES, HOP, INPUT, OUTPUT, RATE, SLOW, START
+from training.architectures.stream_holding import holding_loss
 from training.architectures.stream_loss import cleaning_loss, labelling_loss
 from training.mixer.labels import LABELS
 from training.network import Batch, Network
@@ -118,17 +119,21 @@ class StreamNetwork(Network):
         labels, artifact, kinds, state = (part.float() for part in self.from_cold(batch))
         # A cell that counts up without end would make the second day differ from the first minute.
         loss = 0.02 * functional.relu(state.abs() - LARGEST_CELL).mean() + labelling_loss(labels, batch["labels"])
+        loss = loss + holding_loss(labels, artifact, kinds, batch)
         # Lone seconds are chosen for their artifacts, and would teach the cleaner to be rash after a cold start.
         cleans = "clean" in batch and batch["signal"].shape[2] > RATE
         return loss + cleaning_loss(artifact, kinds, batch, self.parts) if cleans else loss
 
     def optimizer(self) -> torch.optim.Optimizer:
         filters = [self.bank.weight, self.synthesis.weight]
-        others = [weight for weight in self.parameters() if not any(weight is one for one in filters)]
+        # In fine-tuning, a new label must be learnt while all that the cleaning rests on moves little.
+        quick = list(self.head.parameters()) if "fine_tuned_from" in self.spec.provenance else []
+        others = [weight for weight in self.parameters() if not any(weight is one for one in (*filters, *quick))]
         groups = [
             {"params": [weight for weight in others if weight.ndim > 1], "weight_decay": 0.02},
             {"params": [weight for weight in others if weight.ndim == 1]},
             {"params": filters, "lr": 4e-4},
+            {"params": quick, "lr": 4e-2},
         ]
         return Soap(groups, 3e-3)
 

@@ -1,7 +1,7 @@
 """The registry of datasets. A new layout is one class and one line here."""
 
 import inspect
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
@@ -28,6 +28,7 @@ LAYOUTS = {
 }
 MIXTURES = "mixtures"  # the mixer's scenes: it gives batches, and no recordings to score
 DATASETS = (*LAYOUTS, MIXTURES)
+TRUTHS = {"detect": "labels", "clean": "clean twins", "both": "labels or clean twins"}
 
 
 class Dataset(Protocol):
@@ -52,14 +53,23 @@ def choose_dataset(architecture: str | None, data: Path | None, options: Collect
 
 def open_layout(name: str, data: Path | None, /, **options: Any) -> "Layout":
     _check_exists(data)
-    if name not in LAYOUTS:
-        raise EdgeError(f"there is no layout of recordings {name!r}; choose from {', '.join(LAYOUTS)}")
+    kind = _layout_class(name)
     if (data is None) != (name == "simulated"):
         raise EdgeError(f"the dataset {name} {'needs' if data is None else 'takes no'} --data")
-    module, attribute = LAYOUTS[name].split(":")
-    kind = getattr(import_module(f"{__name__}.{module}"), attribute)
     _check_options(name, options, list(inspect.signature(kind).parameters)[1:])
     return kind(data or Path(), **options)
+
+
+def tasks_of(name: str) -> Sequence[str]:
+    """What a dataset can teach."""
+    return tuple(ROLES) if name == MIXTURES else _layout_class(name).tasks
+
+
+def _layout_class(name: str) -> "type[Layout]":
+    if name not in LAYOUTS:
+        raise EdgeError(f"there is no layout of recordings {name!r}; choose from {', '.join(LAYOUTS)}")
+    module, attribute = LAYOUTS[name].split(":")
+    return getattr(import_module(f"{__name__}.{module}"), attribute)
 
 
 def open_dataset(
@@ -81,10 +91,11 @@ def open_dataset(
         _check_options(name, options, [])
         return Mixtures(spec, data, split, seed, cache)
     layout = open_layout(name, data, **options)
-    if spec.task not in layout.tasks:
+    if not any(map(spec.does, layout.tasks)):
+        role, lacking = ROLES.get(spec.task, "detector and cleaner"), TRUTHS[spec.task]
         raise EdgeError(
-            f"{spec.architecture} is a {ROLES[spec.task]}, and {data} is read as the dataset {name}, which has no "
-            f"{'labels' if spec.task == 'detect' else 'clean twins'}; docs/datasets.md shows the layouts"
+            f"{spec.architecture} is a {role}, and {data} is read as the dataset {name}, which has no {lacking}; "
+            "docs/datasets.md shows the layouts"
         )
     return layout.dataset(spec, split, cache)
 

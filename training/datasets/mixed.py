@@ -17,12 +17,14 @@ from edge.models.spec import CLEAN, ModelSpec
 from edge.recordings import read_recording
 from edge.simulation.shapes import place
 from training.datasets.labels import IGNORE, Vocabulary, in_order
-from training.datasets.mixing import Mixer, prepare_artifact
 from training.datasets.recording_folders import Layout, Names, recordings_in
 from training.datasets.splits import split_people, split_time
 from training.datasets.store import Entry, Store
 from training.datasets.takes import Event, Source, Take
 from training.datasets.windows import Windows, draw_labels
+from training.mixer.batches import Excerpt
+from training.mixer.bursts import Bursts, prepare_artifact
+from training.mixer.labels import kinds_of
 from training.network import Batch
 
 if TYPE_CHECKING:
@@ -33,7 +35,6 @@ DEFAULTS_FOLDER = {"eye": "eog/*.edf", "muscle": "body_noise/muscle.edf", "motio
 QUIET_S = 30.0
 PAUSE_S = (2.0, 4.5)
 SETTLE_S = 0.5  # the filters ring for this long after a burst
-BURST_EVERY_S = 2.5  # in training windows
 CLEANER_CLEAN_SHARE = 0.25
 
 
@@ -45,7 +46,7 @@ class Mixed(Layout):
     clean_share: float = 0.0  # 0: what suits the task
 
     tasks: ClassVar[Names] = ("detect", "clean")
-    whole: ClassVar[bool] = False  # see Mixer
+    whole: ClassVar[bool] = False  # see Bursts
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -89,14 +90,14 @@ class Mixed(Layout):
     def _read_artifact(self, source: Source) -> Iterator[Take]:
         yield self.plain_take(source, read_recording(source.paths[0], sampling_rate=self.rate or None, channels="all"))
 
-    def mixer(self, spec: ModelSpec, split: str, cache: Path | None) -> Mixer:
+    def bursts(self, spec: ModelSpec, split: str, cache: Path | None) -> Bursts:
         paths = [path for sources in self.artifacts.values() for source in sources for path in source.paths]
         key = "artifacts", self.key(split), [(str(path), path.stat().st_mtime_ns) for path in paths]
         store = Store(self._artifact_entries(spec, split), (key, spec.sampling_rate, spec.filters), cache)
-        mixer = Mixer(store, spec.sampling_rate, self._snr_db, self.whole)
-        if absent := sorted(set(self.artifacts) - set(mixer.labels)):
+        bursts = Bursts(store, spec.sampling_rate, self._snr_db, self.whole)
+        if absent := sorted(set(self.artifacts) - set(bursts.labels)):
             raise EdgeError(f"the {split} split is empty of {absent[0]} artifacts: their recordings are flat or short")
-        return mixer
+        return bursts
 
     def _artifact_entries(self, spec: ModelSpec, split: str) -> Iterator[Entry]:
         """Artifacts are held out too: by person where there are enough, and otherwise by time."""
@@ -111,30 +112,31 @@ class Mixed(Layout):
 
     def takes(self, split: str) -> Iterator[Take]:
         """Each clean recording with artifacts added, the same ones every time."""
-        mixers: dict[float, Mixer] = {}
+        by_rate: dict[float, Bursts] = {}
         for number, take in enumerate(self.recorded(split)):
-            if (rate := take.sampling_rate) not in mixers:
-                mixers[rate] = self.mixer(
+            if (rate := take.sampling_rate) not in by_rate:
+                by_rate[rate] = self.bursts(
                     ModelSpec("detect", "", rate, 1, labels=in_order(self.artifacts)), split, None
                 )
-            yield self._contaminated(take, mixers[rate], number)
+            yield self._contaminated(take, by_rate[rate], number)
 
-    def _contaminated(self, take: Take, mixer: Mixer, turn: int) -> Take:
+    def _contaminated(self, take: Take, bursts: Bursts, turn: int) -> Take:
         rng = np.random.default_rng(list(hashlib.sha256(take.name.encode()).digest()))
         rate, total = take.sampling_rate, take.signal.shape[1]
         rms_uv = float(np.median(np.nan_to_num(preprocess(take.signal, rate)).std(axis=1)))
         quiet_s = QUIET_S if take.duration_s >= 2 * QUIET_S else 0.0
         signal, events, start = take.signal.copy(), [], 0 if self.whole else round((quiet_s + 1) * rate)
         while start < total:
-            label = mixer.labels[turn % len(mixer.labels)]
-            samples = total if self.whole else mixer.burst_samples(rng, label)
+            label = bursts.labels[turn % len(bursts.labels)]
+            samples = total if self.whole else bursts.burst_samples(rng, label)
             if start + samples > total:
                 break
-            place(signal, mixer.burst(rng, label, take.channel_names, samples, rms_uv), start)
-            stop_s = (start + samples) / rate
-            events += [Event(start / rate, stop_s, label), Event(stop_s, stop_s + SETTLE_S, IGNORE)]
+            place(signal, bursts.burst(rng, label, take.channel_names, samples, rms_uv), start)
+            events.append(Event(start / rate, (start + samples) / rate, label))
             start, turn = start + samples + round(rng.uniform(*PAUSE_S) * rate), turn + 1
-        return replace(take, signal=signal, clean=take.signal, events=events, quiet_s=quiet_s)
+        return replace(
+            take, signal=signal, clean=take.signal, events=sorted([*events, *_ringing(events)]), quiet_s=quiet_s
+        )
 
     def dataset(self, spec: ModelSpec, split: str, cache: Path | None) -> "Dataset":
         return MixedWindows(self, spec, split, cache)
@@ -146,12 +148,12 @@ def electrodes_of(montage: Sequence[str]) -> Names:
 
 class MixedWindows(Windows):
     def __init__(self, layout: Mixed, spec: ModelSpec, split: str, cache: Path | None) -> None:
-        self._mixer, self._whole = layout.mixer(spec, split, cache), layout.whole
+        self._bursts, self._whole = layout.bursts(spec, split, cache), layout.whole
         super().__init__(layout, spec, split, cache)
         self._montage = montage_matrix(spec.montage, self.inputs) if spec.montage else None
-        usual_share = 0.5 if spec.task == "detect" else 0 if layout.whole else CLEANER_CLEAN_SHARE
+        usual_share = 0.5 if spec.task == "detect" else 0 if layout.whole and not spec.stream else CLEANER_CLEAN_SHARE
         self._clean_share = layout.clean_share or usual_share
-        self.labels = in_order(self._mixer.labels)
+        self.labels = in_order(self._bursts.labels)
 
     @property
     def inputs(self) -> Sequence[str]:
@@ -161,25 +163,39 @@ class MixedWindows(Windows):
         return self._layout.recorded(self._split)
 
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
-        labels = draw_labels(rng, self.labels, self._clean_share, size)
-        places = self.places[rng.integers(len(self.places), size=size)]
-        pairs = [self._pair(rng, label, *at) for label, at in zip(labels, places, strict=True)]
+        if self.spec.stream:
+            return self.sequences(size, lambda: self._excerpt(rng))
+        labels, samples = draw_labels(rng, self.labels, self._clean_share, size), self.spec.window_samples
+        pairs = []
+        for label, (take, start) in zip(labels, self.places[rng.integers(len(self.places), size=size)], strict=True):
+            pair, _ = self._pair(rng, label, take, slice(start, start + samples))
+            pairs.append(pair if self._montage is None else self._montage @ pair)
         if self.spec.task == "detect":
             return self.detector_batch([pair[0] for pair in pairs], labels)
         return self.cleaner_batch(rng, pairs)
 
-    def _pair(self, rng: np.random.Generator, label: str, take: int, start: int) -> np.ndarray:
-        spec, note = self.spec, self._store.notes[take]
-        pair = np.array([self.cut(take, start)] * 2)
-        if label != CLEAN and self._whole:
-            total = self._store.signals[take].shape[1]
-            place(pair[0], self._mixer.burst(rng, label, note["names"], total, note["rms_uv"]), -start)
-        elif label != CLEAN:
-            # A detector must see the middle of a burst; a cleaner also meets one that is only beginning.
-            margin = 0.1 if spec.task == "detect" else -0.1
-            for _ in range(math.ceil(spec.window_s / BURST_EVERY_S)):
-                samples = self._mixer.burst_samples(rng, label)
-                middle = round(rng.uniform(margin, 1 - margin) * spec.window_samples)
-                burst = self._mixer.burst(rng, label, note["names"], samples, note["rms_uv"])
-                place(pair[0], burst, middle - samples // 2)
-        return pair if self._montage is None else self._montage @ pair
+    def _excerpt(self, rng: np.random.Generator) -> Excerpt:
+        (label,) = draw_labels(rng, self.labels, self._clean_share, 1)
+        take, start = self.places[rng.integers(len(self.places))]
+        (signal, clean), events = self._pair(rng, label, take, self.around(rng, take, start))
+        labels = self.frame_labels(slice(0, signal.shape[1]), events, True, [(0, math.inf)])
+        return Excerpt(self._store.notes[take]["names"], signal, labels, clean, kinds_of(label))
+
+    def _pair(self, rng: np.random.Generator, label: str, take: int, part: slice) -> tuple[np.ndarray, list[Event]]:
+        """These samples of a take, with artifacts and without, and when the artifacts are."""
+        note, whole_take = self._store.notes[take], self._store.signals[take]
+        pair = np.array([whole_take[:, part]] * 2)
+        if label == CLEAN:
+            return pair, []
+        if self._whole:
+            pair[0] += self._bursts.burst(rng, label, note["names"], whole_take.shape[1], note["rms_uv"])[:, part]
+            return pair, [Event(0, math.inf, label)]
+        # A detector must see the middle of a burst; a cleaner also meets one that is only beginning.
+        margin = 0.1 if self.spec.task == "detect" else -0.1
+        artifact, events = self._bursts.scene(rng, label, note["names"], pair.shape[2], note["rms_uv"], margin)
+        pair[0] += artifact
+        return pair, [*events, *_ringing(events)]
+
+
+def _ringing(events: Sequence[Event]) -> list[Event]:
+    return [Event(event.stop_s, event.stop_s + SETTLE_S, IGNORE) for event in events]

@@ -1,7 +1,7 @@
-"""Batches of windows from prepared recordings."""
+"""Batches from prepared recordings: windows, or for a streaming network the sequences around them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from edge.models.spec import CLEAN, ModelSpec
 from training.datasets.labels import IGNORE, in_order, index_in, window_labels
 from training.datasets.recording_folders import Layout
 from training.datasets.store import Entry, Store
-from training.datasets.takes import Take, usable_spans, within
-from training.mixer.batches import window_batch
-from training.network import Batch
+from training.datasets.takes import Event, Span, Take, usable_spans, within
+from training.mixer.batches import SEQUENCE_S, Excerpt, sequence_batch, window_batch
+from training.mixer.labels import FRAMES_PER_S
+from training.network import IGNORED, Batch
 from training.progress import counted, say
 
 STARTS_PER_WINDOW = 8
@@ -91,6 +92,37 @@ class Windows:
     def cut(self, take: int, start: int) -> np.ndarray:
         return self._store.signals[take][:, start : start + self.spec.window_samples]
 
+    def around(self, rng: np.random.Generator, take: int, start: int, in_span: bool = True) -> slice:
+        """Up to SEQUENCE_S whole seconds that hold this window. `in_span` keeps them to the split's own signal."""
+        rate, first, last = round(self.spec.sampling_rate), 0, self._store.signals[take].shape[1]
+        if in_span:
+            spans = self._store.notes[take]["spans"]
+            start_s, stop_s = next(span for span in spans if within([span], np.array([start / rate]), 1)[0])
+            first, last = min(start, round(start_s * rate)), min(last, max(start + rate, round(stop_s * rate)))
+        samples = min(SEQUENCE_S, (last - first) // rate) * rate
+        first = min(max(first, start - int(rng.integers(samples - rate + 1))), last - samples)
+        return slice(first, first + samples)
+
+    def frame_labels(
+        self, part: slice, events: Sequence[Event], unmarked_is_clean: bool, spans: Sequence[Span]
+    ) -> np.ndarray:
+        """The labels of these samples, as `mixer.labels` has them. Seconds outside the spans have none."""
+        rate = self.spec.sampling_rate
+        ends_s = np.arange(1, round((part.stop - part.start) / rate * FRAMES_PER_S) + 1) / FRAMES_PER_S
+        starts_s = part.start / rate + ends_s - 1
+        near = [event for event in events if event[1] > starts_s[0] - 1 and event[0] < part.stop / rate + 1]
+        labels = window_labels(near, unmarked_is_clean, starts_s, 1)
+        labels[(ends_s < 1) | ~within(spans, starts_s, 1)] = IGNORE
+        return np.array([IGNORED if label == IGNORE else index_in(self.spec.labels, label) for label in labels])
+
+    def sequences(self, size: int, draw: Callable[[], Excerpt]) -> Batch:
+        """At least as much signal as `size` channels of SEQUENCE_S hold."""
+        excerpts, left = [], size * SEQUENCE_S * self.spec.sampling_rate
+        while left > 0:
+            excerpts.append(draw())
+            left -= excerpts[-1].signal.size
+        return sequence_batch(self.spec, excerpts)
+
     def detector_batch(self, windows: Sequence[np.ndarray], labels: Sequence[str]) -> Batch:
         # A recording with fewer channels is filled with zeros, which is what the runtime gives for a dead one.
         signal = np.zeros((len(windows), max(map(len, windows)), self.spec.window_samples), np.float32)
@@ -144,13 +176,25 @@ class LabelledWindows(Windows):
             )
 
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
+        if self.spec.stream:
+            return self.sequences(size, lambda: self._excerpt(rng))
+        labels, places = self._draw(rng, size)
+        return self.detector_batch([self.cut(*place) for place in places], labels)
+
+    def _draw(self, rng: np.random.Generator, count: int) -> tuple[list[str], list[np.ndarray]]:
         names, counts = list(self._places), np.array([len(places) for places in self._places.values()])
         if self._clean_share is None:
-            labels = [names[index] for index in rng.choice(len(names), size, p=counts / counts.sum())]
+            labels = [names[index] for index in rng.choice(len(names), count, p=counts / counts.sum())]
         else:
-            labels = draw_labels(rng, names, self._clean_share, size)
-        places = [self._places[label][rng.integers(len(self._places[label]))] for label in labels]
-        return self.detector_batch([self.cut(*place) for place in places], labels)
+            labels = draw_labels(rng, names, self._clean_share, count)
+        return labels, [self._places[label][rng.integers(len(self._places[label]))] for label in labels]
+
+    def _excerpt(self, rng: np.random.Generator) -> Excerpt:
+        take, start = self._draw(rng, 1)[1][0]
+        # A cued recording's spans are single events. A model must hear what leads up to one, but gets no label there.
+        note, part = self._store.notes[take], self.around(rng, take, start, in_span=False)
+        labels = self.frame_labels(part, note["events"], note["unmarked_is_clean"], note["spans"])
+        return Excerpt(note["names"], self._store.signals[take][:, part], labels)
 
 
 def overlap_for(correlation: float) -> float:
@@ -180,6 +224,13 @@ class PairedWindows(Windows):
     def _pair(self, take: int, start: int) -> np.ndarray:
         return self.cut(take, start).reshape(2, -1, self.spec.window_samples)
 
+    def _excerpt(self, rng: np.random.Generator) -> Excerpt:
+        take, start = self.places[rng.integers(len(self.places))]
+        signal, clean = np.split(self._store.signals[take][:, self.around(rng, take, start)], 2)
+        return Excerpt(self._store.notes[take]["names"], signal, clean=clean)
+
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
+        if self.spec.stream:
+            return self.sequences(size, lambda: self._excerpt(rng))
         places = self.places[rng.integers(len(self.places), size=size)]
         return self.cleaner_batch(rng, [self._pair(*place) for place in places])

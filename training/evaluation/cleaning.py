@@ -103,12 +103,15 @@ class CleaningScore:
     def result(self) -> dict[str, Any]:
         if self._example is None:
             raise EdgeError("the split is empty: it holds no whole second to score")
-        result: dict[str, Any] = {"figures": {}, "example": self._example}
+        result: dict[str, Any] = {"figures": {}, "counts": {}, "example": self._example}
         result["spectra"] = {name: plain(total / self._spectra_count) for name, total in self._spectra.items()}
         for group, sums in self._sums.items():
             if group == "person":
                 result["figures"] = summarise({person: {"sums": row} for person, row in sums.items()}, _figures)
+                for figure in result["figures"].values():
+                    figure["count"] = round(sum(row[0] for row in sums.values()))
                 continue
+            result["counts"][f"by_{group}"] = {name: round(row[0]) for name, row in sums.items() if row[0]}
             with np.errstate(divide="ignore", invalid="ignore"):
                 result[f"by_{group}"] = {
                     name: {figure: plain(value) for figure, value in _figures({"sums": row}).items()}

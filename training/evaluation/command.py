@@ -3,6 +3,7 @@
 import argparse
 import json
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from edge.detector import MIN_HOP_S
 from edge.errors import EdgeError
 from edge.models.loading import ROLES
 from edge.models.spec import LEVELS
-from training.arguments import add_data_arguments
-from training.datasets import choose_dataset, open_layout
+from training.architectures import import_class
+from training.arguments import add_data_arguments, add_network_argument
+from training.datasets import choose_dataset, open_layout, tasks_of
 from training.progress import say
 
 
@@ -31,6 +33,12 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "models", nargs="+", metavar="MODEL", help="a .safetensors, .onnx or .tflite file, 'detector' or 'cleaner'"
     )
+    parser.add_argument(
+        "--task",
+        choices=ROLES,
+        help="for a model that does both (default: what the other models and the data allow, or else detect)",
+    )
+    add_network_argument(parser)
     add_data_arguments(parser, cache=False)
     parser.add_argument(
         "--split",
@@ -72,25 +80,42 @@ def _write(path: Path, text: str) -> None:
         scratch.write_text(text, "utf-8", "replace")
 
 
+def _choose_task(arguments: argparse.Namespace, made_for: Mapping[str, str], possible: Sequence[str]) -> str:
+    """`made_for` holds each model's task, and `possible` those that the data can score."""
+    by_role = {role: task for task, role in ROLES.items()}
+    named = {name: by_role.get(name, task) if name in arguments.models else task for name, task in made_for.items()}
+    fixed = {name: task for name, task in named.items() if task in ROLES}
+    if not fixed:
+        task = arguments.task or ("clean" if arguments.evoked else next(iter(possible), "clean"))
+        if not (arguments.task or arguments.evoked) and len(possible) > 1:
+            say("scoring detection; add --task clean for cleaning")
+        fixed = {next(iter(named)): task}
+    first, task = next(iter(fixed.items()))
+    if other := next((name for name in fixed if fixed[name] != task), None):
+        raise EdgeError(f"{first} is a {ROLES[task]} and {other} is not; score them in two runs")
+    if arguments.task not in (None, task):
+        raise EdgeError(f"--task is {arguments.task}, and {first} is a {ROLES[task]}")
+    if arguments.evoked and task == "detect":
+        raise EdgeError(f"--evoked measures cleaners, and {first} is a detector")
+    return task
+
+
 def _score(arguments: argparse.Namespace) -> dict[str, Any]:
     from training.datasets.mixed import electrodes_of
     from training.evaluation.baselines import baselines
     from training.evaluation.methods import of_model, open_any
     from training.evaluation.scoring import choose_split, evaluate
 
+    for network in arguments.network:
+        import_class(network)
     sources = list(dict.fromkeys(arguments.models))
     short = len({Path(source).name for source in sources}) == len(sources)
-    methods = [
-        of_model(Path(source).name if short else source, open_any(source), arguments.level) for source in sources
-    ]
-    task = methods[0].task
-    if other := next((method for method in methods if method.task != task), None):
-        raise EdgeError(f"{methods[0].name} is a {ROLES[task]} and {other.name} is not; score them in two runs")
-    if arguments.evoked and task == "detect":
-        raise EdgeError(f"--evoked measures cleaners, and {methods[0].name} is a detector")
+    models = {Path(source).name if short else source: open_any(source) for source in sources}
     name, options = arguments.dataset or choose_dataset(None, arguments.data), dict(arguments.data_option)
     if name == "annotated" and arguments.evoked:
         name = "unlabelled"
+    task = _choose_task(arguments, {key: model.spec.task for key, model in models.items()}, tasks_of(name))
+    methods = [of_model(key, model, task, arguments.level) for key, model in models.items()]
     if name == "simulated":
         say("no --data given: scoring on simulated signal only")
         options.setdefault("channels", electrodes_of([row for method in methods for row in method.about["montage"]]))

@@ -16,6 +16,8 @@ from training.evaluation.statistics import Tally, plain, summarise
 
 SCORE_BINS = 4096  # the ROC curve is exact up to this many distinct scores
 ROC_POINTS = 200
+LINGER_S = 2  # how long a true alert may outlast its artifact
+LONGEST_ALERT_S = 10  # a false alert that stays on counts again this often, so one that never ends is not free
 
 
 class DetectionScore:
@@ -35,10 +37,11 @@ class DetectionScore:
         if tuple(self._method.labels) == (CLEAN, ARTIFACT):
             truth[(truth != CLEAN) & (truth != IGNORE)] = ARTIFACT
         flagged = np.array([verdict.label != CLEAN for verdict in verdicts])
-        begins = flagged & ~np.concatenate(([False], flagged[:-1]))
-        for index in np.flatnonzero((truth != IGNORE) & within(usable_spans(take), starts_s, window_s)):
+        scored = (truth != IGNORE) & within(usable_spans(take), starts_s, window_s)
+        alerts = _false_alerts(flagged, truth == CLEAN, scored, self._hop_s)
+        for index in np.flatnonzero(scored):
             verdict = verdicts[index]
-            self._windows[take.person].append((truth[index], verdict.label, verdict.score, begins[index]))
+            self._windows[take.person].append((truth[index], verdict.label, verdict.score, alerts[index]))
 
     def result(self) -> dict[str, Any]:
         everyone = [window for windows in self._windows.values() for window in windows]
@@ -53,8 +56,12 @@ class DetectionScore:
         curve = metrics.roc(np.asarray(scores))
         shown = np.searchsorted(np.nan_to_num(curve).sum(axis=0), np.linspace(0, 2, ROC_POINTS))
         curve = curve[:, np.unique(shown.clip(max=curve.shape[1] - 1))]
+        figures, clean = summarise(tallies, partial(_figures, self._hop_s)), int(np.asarray(confusion)[0].sum())
+        for name, figure in figures.items():
+            some = len(everyone) - clean if name == "detected" else len(everyone)
+            figure["count"] = clean if name.startswith("false_") else some
         return {
-            "figures": summarise(tallies, partial(_figures, self._hop_s)),
+            "figures": figures,
             "outputs": list(self._method.labels),
             "labels": list(labels),
             "confusion": np.asarray(confusion, int).tolist(),
@@ -63,11 +70,26 @@ class DetectionScore:
         }
 
 
+def _false_alerts(flagged: np.ndarray, clean: np.ndarray, scored: np.ndarray, hop_s: float) -> np.ndarray:
+    """The windows at which a false alert is counted: where a run of flags in clean time begins, or drags on."""
+    counted, excused, run = np.zeros(len(flagged), bool), 0, 0
+    for index in range(len(flagged)):
+        if flagged[index] and not (index and flagged[index - 1]):
+            excused = 0 if clean[index] else round(LINGER_S / hop_s)
+        if not (flagged[index] and clean[index] and scored[index]):
+            run = 0
+        elif excused:
+            excused -= 1
+        else:
+            counted[index], run = run % max(1, round(LONGEST_ALERT_S / hop_s)) == 0, run + 1
+    return counted
+
+
 def _tally(windows: list[tuple[str, str, float, bool]], labels: tuple[str, ...], edges: np.ndarray) -> Tally:
     truth, said = (np.array([labels.index(window[part]) for window in windows]) for part in (0, 1))
     confusion = metrics.count_labels(truth, said, len(labels))
     scores = metrics.count_scores(truth, [window[2] for window in windows], edges)
-    alerts = sum(begins for label, _, _, begins in windows if label == CLEAN)
+    alerts = sum(begins for *_, begins in windows)
     return {"confusion": confusion, "scores": scores, "false_alerts": np.array(alerts)}
 
 

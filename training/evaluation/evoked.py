@@ -18,6 +18,7 @@ MEASURES = ("snr_db", "peak_snr_db")
 class Evoked:
     def __init__(self, stimulus: str) -> None:
         self._stimulus = stimulus
+        self._stimuli = 0
         self._texts: set[str] = set()
         self._trials: dict[str, list[np.ndarray]] = defaultdict(list)
         self._sums: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(3))
@@ -29,6 +30,7 @@ class Evoked:
         starts_s = starts_s[within(usable_spans(take), starts_s, BEFORE_S + AFTER_S + 2 / rate)]
         if not len(starts_s):
             return
+        self._stimuli += len(starts_s)
         samples = np.rint(starts_s * rate).astype(int).clip(0)[:, None] + np.arange(lead + round(AFTER_S * rate))
         for name, signal in (("before", before), ("after", after)):
             self._trials[name].append(_ratios(signal[:, samples], lead).reshape(2, -1))
@@ -46,8 +48,10 @@ class Evoked:
             trials = {name: np.concatenate(parts, axis=1)[row] for name, parts in self._trials.items()}
             found_deciles = {name: np.array(deciles(values[np.isfinite(values)])) for name, values in trials.items()}
             change = found_deciles["after"] - found_deciles["before"]
-            detail[measure] = {"deciles": plain(found_deciles["after"]), "change": plain(change)}
-        return summarise({person: {"sums": sums} for person, sums in self._sums.items()}, _figures), detail
+            count = int(np.isfinite(trials["after"]).sum())
+            detail[measure] = {"deciles": plain(found_deciles["after"]), "change": plain(change), "count": count}
+        figures = summarise({person: {"sums": sums} for person, sums in self._sums.items()}, _figures)
+        return {name: figure | {"count": self._stimuli} for name, figure in figures.items()}, detail
 
 
 def _ratios(epochs: np.ndarray, lead: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """edge-eval's tables and plots as one HTML page."""
 
 import io
+import re
 import warnings
 
 import matplotlib
@@ -27,8 +28,9 @@ def _table(scores: Table, opened: bool) -> Html:
 
 
 def _interval_below(cell: str) -> Html:
-    value, bracket, interval = cell.partition(" (")
-    return join(value, tag("br"), f"({interval}") if bracket else join(cell)
+    """The interval and the count go under the value."""
+    value, *details = re.split(r" (?=\(|n=)", cell, maxsplit=1)
+    return join(value, tag("br"), *details) if details else join(cell)
 
 
 def _images(results: Results) -> list[Html]:

@@ -34,9 +34,8 @@ class Method:
 
 def open_any(source: str) -> Model:
     """A checkpoint, a deployed file, or the shipped "detector" or "cleaner"."""
-    for task, role in ROLES.items():
-        if source == role:
-            return load_model(default_path(task))
+    if source in ROLES.values():
+        return load_model(default_path())
     if Path(source).suffix != ".safetensors":
         return load_model(source)
     from training.checkpoint import as_model, load_checkpoint
@@ -44,25 +43,30 @@ def open_any(source: str) -> Model:
     return as_model(load_checkpoint(Path(source)))
 
 
-def of_model(name: str, model: Model, level: str = "normal") -> Method:
-    spec = model.spec
+def of_model(name: str, model: Model, task: str = "", level: str = "normal") -> Method:
+    """A model that both detects and cleans needs to be told its `task`."""
+    spec, task = model.spec, task or model.spec.task
+    assert task in ROLES
 
     def detect(take: Take, hop_s: float) -> list[edge.Verdict]:
         return edge.detect(take.signal, take.sampling_rate, take.channel_names, hop_s, model=model, sensitivity=level)
 
     def clean(take: Take) -> np.ndarray:
         cleaner = edge.Cleaner(take.sampling_rate, take.channel_names, model=model, strength=level)
-        skipped = round(max(0, take.quiet_s - spec.window_s - SETTLE_S) * take.sampling_rate)
+        # A streaming model gets to know the person in the lead-in, as the baselines do.
+        skipped = 0 if spec.stream else round(max(0, take.quiet_s - spec.window_s - SETTLE_S) * take.sampling_rate)
         chunks = np.array_split(take.signal[:, skipped:], max(1, int(take.duration_s / PUSH_S)), axis=1)
         lead = edge.preprocess(take.signal[:, :skipped], take.sampling_rate)
         return np.concatenate([lead, *map(cleaner.push, chunks), cleaner.flush()], axis=1)
 
     about = {name: getattr(spec, name) for name in ("architecture", "window_s", "montage", "provenance")}
-    return Method(name, spec.task, detect if spec.task == "detect" else clean, spec.labels, about)
+    return Method(name, task, detect if task == "detect" else clean, spec.labels, about)
 
 
-def by_person(name: str, choose: Callable[[str], Model], example: Model) -> Method:
+def by_person(name: str, choose: Callable[[str], Model], example: Model, task: str) -> Method:
     """Each person is scored by a model of their own, as leaving one out needs."""
-    return replace(
-        of_model(name, example), run=lambda take, *rest: of_model(name, choose(take.person)).run(take, *rest)
-    )
+
+    def run(take: Take, *rest: Any) -> Any:
+        return of_model(name, choose(take.person), task).run(take, *rest)
+
+    return replace(of_model(name, example, task), run=run)

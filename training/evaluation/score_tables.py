@@ -27,6 +27,9 @@ FIGURES = {
     "evoked_peak_snr_db": ("evoked peak SNR dB", 1, 2),
 }
 GROUPS = {"by_input_snr": "input SNR", "by_kind": "kind of artifact", "by_channel": "channel"}
+# What the n beside a score counts.
+COUNTED = {"detect": "windows", "clean": "seconds of one channel"}
+CHANCE_AUROC = 0.55
 
 
 class Table(NamedTuple):
@@ -51,20 +54,34 @@ def shown(figure: str, summary: Mapping[str, Any]) -> str:
     return f"{value} ({' to '.join(number(end, *FIGURES[figure][1:]) for end in summary['interval'])})"
 
 
+def counted(score: str, count: float) -> str:
+    return f"{score} n={count:.0f}"
+
+
 def summary_table(results: Results) -> Table:
     methods, people = results["methods"], len(results["people"])
-    rows = [["", *methods]]
-    for figure in next(iter(methods.values()))["figures"]:
-        rows.append([FIGURES[figure][0], *(shown(figure, result["figures"][figure]) for result in methods.values())])
+    rows, figures = [["", *methods]], next(iter(methods.values()))["figures"]
+    for figure in figures:
+        summaries = (result["figures"][figure] for result in methods.values())
+        rows.append([FIGURES[figure][0], *(counted(shown(figure, one), one["count"]) for one in summaries)])
     if results["task"] == "detect":
         rows.append(["labels told apart", *(str(len(result["outputs"])) for result in methods.values())])
-    return Table(f"{people} people, with 95 % intervals over people" if people > 1 else "One person", rows)
+    units = ("stimuli" if figure.startswith("evoked") else COUNTED[results["task"]] for figure in figures)
+    title = f"{people} people, with 95 % intervals over people" if people > 1 else "One person"
+    return Table(f"{title}; n counts {', or '.join(dict.fromkeys(units))}", rows)
 
 
 def class_table(results: Results, measure: str = "f1", title: str = "F1 by label") -> Table:
-    found = {name: dict(zip(r["labels"], r["classes"][measure], strict=True)) for name, r in results["methods"].items()}
-    labels = dict.fromkeys(label for values in found.values() for label, value in values.items() if value is not None)
-    return Table(title, [["", *found], *([label, *(number(f.get(label)) for f in found.values())] for label in labels)])
+    found = {
+        name: {
+            label: counted(number(value), sum(row))
+            for label, value, row in zip(result["labels"], result["classes"][measure], result["confusion"], strict=True)
+            if value is not None
+        }
+        for name, result in results["methods"].items()
+    }
+    labels = dict.fromkeys(label for cells in found.values() for label in cells)
+    return Table(title, [["", *found], *([label, *(f.get(label, "-") for f in found.values())] for label in labels)])
 
 
 def confusion_table(name: str, result: Results) -> Table:
@@ -77,10 +94,10 @@ def confusion_table(name: str, result: Results) -> Table:
 def group_table(results: Results, group: str, figure: str) -> Table:
     methods = results["methods"]
     rows = [
-        [name, *(number(result[group][name][figure], *FIGURES[figure][1:]) for result in methods.values())]
-        for name in next(iter(methods.values()))[group]
+        [name, *(number(result[group][name][figure], *FIGURES[figure][1:]) for result in methods.values()), str(count)]
+        for name, count in next(iter(methods.values()))["counts"][group].items()
     ]
-    return Table(f"{FIGURES[figure][0]} by {GROUPS[group]}", [["", *methods], *rows])
+    return Table(f"{FIGURES[figure][0]} by {GROUPS[group]}", [["", *methods, "n"], *rows])
 
 
 def decile_tables(results: Results) -> Iterator[Table]:
@@ -91,17 +108,22 @@ def decile_tables(results: Results) -> Iterator[Table]:
             for n in range(9)
         ]
         if found:
+            rows.append(["trials x channels", *(str(one["count"]) for one in found.values())])
             yield Table(f"Deciles of single-trial {title} in dB (change from filters only)", [["", *found], *rows])
 
 
 def rank_table(tests: Results) -> Table:
     overall = tests["kruskal_wallis"]
     rows = [
-        [f"{pair['first']} against {pair['second']}", f"{pair['u']:g}", f"{pair['p']:.3g}", f"{pair['p_holm']:.3g}"]
+        [
+            f"{pair['first']} against {pair['second']}",
+            *(f"{pair['u']:g}", f"{pair['p']:.3g}", f"{pair['p_holm']:.3g}"),
+            " and ".join(str(tests["people"][pair[side]]) for side in ("first", "second")),
+        ]
         for pair in tests["mann_whitney"]
     ]
     title = f"{FIGURES[tests['figure']][0]} by person: Kruskal-Wallis H = {overall['h']:.3g}, p = {overall['p']:.3g}"
-    return Table(title, [["Mann-Whitney", "U", "p", "p after Holm"], *rows])
+    return Table(title, [["Mann-Whitney", "U", "p", "p after Holm", "people"], *rows])
 
 
 def tables(results: Results, detail: bool) -> Iterator[Table]:
@@ -119,8 +141,24 @@ def tables(results: Results, detail: bool) -> Iterator[Table]:
         yield rank_table(results["rank_tests"])
 
 
+def uselessness(result: Results) -> str:
+    """Why a detector is of no use on this data, if that is so."""
+    if "confusion" not in result:
+        return ""
+    clean, *artifacts = result["confusion"]
+    if 2 * (flagged := sum(clean[1:])) > sum(clean):
+        return f"it flags {flagged} of {sum(clean)} clean windows"
+    if (total := sum(map(sum, artifacts))) and not any(any(row[1:]) for row in artifacts):
+        return f"it flags none of {total} windows with an artifact"
+    if (auroc := result["figures"]["auroc"]["value"]) is not None and auroc <= CHANCE_AUROC:
+        return f"its AUROC of {auroc:.2f} is no better than chance"
+    return ""
+
+
 def notes(results: Results) -> list[str]:
-    return [f"{name} is left out: {reason}." for name, reason in results["left_out"].items()]
+    useless = {name: uselessness(result) for name, result in results["methods"].items() if "baseline" not in result}
+    warnings = [f"WARNING: {name} is of no use on this data: {why}." for name, why in useless.items() if why]
+    return [*(f"{name} is left out: {reason}." for name, reason in results["left_out"].items()), *warnings]
 
 
 def as_text(results: Results) -> str:

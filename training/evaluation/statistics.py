@@ -62,8 +62,8 @@ def rank_tests(samples: Mapping[str, Sequence[float]]) -> dict[str, Any] | None:
     for other in others:
         test = stats.mannwhitneyu(samples[first], samples[other])
         pairs.append({"first": first, "second": other, "u": plain(test.statistic), "p": plain(np.fmin(test.pvalue, 1))})
-    highest = 0.0
+    highest, people = 0.0, {name: len(values) for name, values in samples.items()}
     for rank, pair in enumerate(sorted(pairs, key=lambda pair: pair["p"])):
         highest = max(highest, min(1.0, pair["p"] * (len(pairs) - rank)))
         pair["p_holm"] = plain(highest)
-    return {"kruskal_wallis": {"h": plain(statistic), "p": plain(p)}, "mann_whitney": pairs}
+    return {"kruskal_wallis": {"h": plain(statistic), "p": plain(p)}, "mann_whitney": pairs, "people": people}

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import torch
-from torch import distributed
+from torch import distributed, nn
 
 from edge.errors import EdgeError
 from training.progress import processes
@@ -40,6 +40,15 @@ def flushed_denormals(device: torch.device) -> Iterator[None]:
     finally:
         if flushing:
             torch.set_flush_denormal(False)
+
+
+@contextmanager
+def kernels_for(network: nn.Module, device: torch.device, precision: torch.dtype) -> Iterator[None]:
+    """oneDNN takes on a 16-bit recurrent layer even on a CPU for which it has none, and then fails."""
+    recurrent = any(isinstance(layer, nn.RNNBase) for layer in network.modules())
+    off = device.type == "cpu" and precision != torch.float32 and recurrent
+    with torch.backends.mkldnn.flags(False, None, None, None) if off else nullcontext():
+        yield
 
 
 @contextmanager

@@ -44,7 +44,8 @@ def fit(
         if resume and config.out:
             run.state.load(state_path(config.out))
             say(f"resuming from step {run.state.history.steps[-1]}")
-        run.train(training, after_step)
+        with devices.kernels_for(network, device, run.precision):
+            run.train(training, after_step)
     network.cpu().load_state_dict(run.state.best)
     network.eval()
     if rank() == 0:

@@ -10,7 +10,7 @@ from scipy import signal as dsp
 from edge.dsp.preprocessing import to_model_rate
 from edge.models.spec import ModelSpec
 from edge.simulation.shapes import RATE_HZ, log_uniform
-from training.mixer.labels import FRAMES_PER_S, LABELS, muscle_sizes, swing_sizes
+from training.mixer.labels import FRAMES_PER_S, LABELS, kinds_of, muscle_sizes, swing_sizes
 from training.mixer.scenes import Scene
 from training.network import IGNORED
 
@@ -72,10 +72,8 @@ class Amplifier:
             size = size * np.where(size > 1.5, 4, 1) if LABELS[label] == "muscle" else size
             labels[index][size[0] > sizes[0, index]] = label
             sizes[:, index] = np.maximum(sizes[:, index], size)
-            # A muscle's slow wave is the skin's motion, so that removing muscle alone never touches slow waves.
-            by_part = LABELS.index("motion") if LABELS[label] == "muscle" else label, label
             power = ndimage.uniform_filter1d(power, 5, axis=1)
-            kinds[index] = np.where(power > powers[index], by_part, kinds[index])
+            kinds[index] = np.where(power > powers[index], kinds_of(kind), kinds[index])
             powers[index] = np.maximum(powers[index], power)
         labels = np.where(sizes[0] >= 1, labels, np.where(sizes[1] < 1, 0, IGNORED))
         for index, scene in enumerate(scenes):

@@ -19,6 +19,16 @@ MUSCLE_RMS_LIMITS = (10.0, 0.8), (5.0, 0.4)
 MUSCLE_SHOWS_OVER_UV = 30.0  # large brain signal is slow, and hides no more muscle than this would
 
 
+def kinds_of(label: str) -> tuple[int, int]:
+    """Which of LABELS an artifact's slow and its fast part are, or 0 for a kind of the user's own.
+
+    A muscle's slow wave is the skin's motion, so that removing muscle alone never touches slow waves.
+    """
+    if label in ("muscle", "chew"):
+        return LABELS.index("motion"), LABELS.index("muscle")
+    return (LABELS.index(label),) * 2 if label in LABELS else (0, 0)
+
+
 def blank_labels(signal: np.ndarray) -> np.ndarray:
     return np.full((len(signal), signal.shape[1] // STEP), IGNORED, np.int8)
 

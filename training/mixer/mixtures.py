@@ -15,7 +15,7 @@ from edge.simulation.brain import STATES
 from edge.simulation.shapes import pick
 from training.datasets.labels import output_for
 from training.mixer.amplifier import LEAD_SAMPLES, Amplifier
-from training.mixer.batches import as_tensors, cut, label_of_window, merged, renumbered, window_batch
+from training.mixer.batches import SEQUENCE_S, as_tensors, cut, label_of_window, merged, renumbered, window_batch
 from training.mixer.corpus import Corpus, read_corpus
 from training.mixer.corpus_cache import cached_corpus
 from training.mixer.labels import FRAMES_PER_S, LABELS, STEP
@@ -28,7 +28,6 @@ SIMULATED_VARIANTS = {"train": 64, "validation": 16}
 CHANNEL_SHARES = {1: 0.3, 2: 0.07, 4: 0.15, 5: 0.03, 8: 0.28, 14: 0.09, 18: 0.07, 32: 0.01}
 # How long a streaming network's sequences are, in seconds. Lone seconds teach it to judge from a cold start.
 LENGTH_SHARES = {1: 0.11, 4: 0.13, 10: 0.4, 16: 0.27, 40: 0.09}
-SEQUENCE_S = 8  # the length that a batch's size is counted in
 SECONDS_PER_BRIEF_SCENE = 4
 # For the networks that see windows.
 WINDOW_CHANNEL_SHARES = {1: 0.36, 2: 0.14, 4: 0.25, 8: 0.25}

@@ -6,6 +6,7 @@ import pytest
 from quantize.export import Export
 from tests.support import corpora
 from training.checkpoint import save_checkpoint
+from training.config import DEFAULT_CHECKPOINTS
 from training.evaluation.command import main
 from training.run import complete, train
 
@@ -64,11 +65,31 @@ def test_a_cleaner_is_scored_on_pairs_and_on_evoked_responses(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
+    ("corpus", "flags", "figure"),
+    [
+        (corpora.annotated, [], "AUROC"),
+        (corpora.pairs, [], "SNR gain"),
+        (corpora.mixed, [], "AUROC"),
+        (corpora.mixed, ["cleaner"], "SNR gain"),
+        (corpora.mixed, ["--task", "clean"], "SNR gain"),
+    ],
+)
+def test_a_model_that_does_both_is_scored_as_the_data_and_its_rivals_allow(tmp_path, capsys, corpus, flags, figure):
+    model = str(DEFAULT_CHECKPOINTS["detector"])
+    assert main([model, *flags, "--data", str(corpus(tmp_path, 1)), "--no-baselines"]) == 0
+    summary = capsys.readouterr().out.split("\n\n")[0].splitlines()[2:]
+    assert summary[0].startswith(figure)
+    assert all(re.search(r" n=\d+$", line) for line in summary if "told apart" not in line)
+
+
+@pytest.mark.parametrize(
     ("flags", "message"),
     [
         ("m.safetensors --data data --split all", "is in two splits: m.safetensors learnt from that person"),
         ("m.safetensors --data data --data-option test=s2,s3", "is in two splits"),
         ("m.safetensors cleaner", "score them in two runs"),
+        ("detector cleaner", "score them in two runs"),
+        ("detector --task clean", "--task is clean"),
         ("cleaner --data data", "no clean twin"),
         ("detector --evoked target", "--evoked measures cleaners"),
         ("absent.onnx", "cannot read the model"),

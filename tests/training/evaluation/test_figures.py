@@ -17,6 +17,7 @@ from training.datasets.takes import Event, Take
 from training.evaluation import statistics
 from training.evaluation.baselines import baselines
 from training.evaluation.methods import Method, of_model
+from training.evaluation.score_tables import uselessness
 from training.evaluation.scoring import evaluate
 from training.evaluation.validation import score_batches
 from training.network import IGNORED
@@ -60,6 +61,18 @@ def test_a_false_alert_is_a_run_of_flags_that_begins_in_clean_time():
     truth = "clean clean clean eye clean clean clean".split()  # noqa: SIM905
     result = judged(truth, ["eye", "eye", "clean", "eye", "eye", "clean", "eye"], np.zeros(7))
     assert values(result)["false_alerts_per_hour"] == 2 / (6 / 3600)
+
+
+@pytest.mark.parametrize(("truth", "alerts"), [(["clean"] * 25, 3), (["eye"] + ["clean"] * 4, 1)])
+def test_an_alert_that_never_ends_is_counted_and_called_useless(truth, alerts):
+    result, clean = judged(truth, ["eye"] * len(truth), np.ones(len(truth))), truth.count("clean")
+    assert values(result)["false_alerts_per_hour"] == alerts / (clean / 3600)
+    assert uselessness(result) == f"it flags {clean} of {clean} clean windows"
+
+
+def test_each_figure_has_the_count_of_the_windows_behind_it():
+    figures = judged(["clean"] * 3 + ["eye"] * 2, ["clean"] * 5, np.zeros(5))["figures"]
+    assert [figures[name]["count"] for name in ("accuracy", "detected", "false_alarms")] == [5, 2, 3]
 
 
 def test_what_the_data_cannot_tell_is_none():

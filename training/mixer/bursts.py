@@ -1,24 +1,29 @@
-"""Spread recorded artifacts over the scalp, at a chosen signal-to-noise ratio."""
+"""A user's own artifacts, as bursts over their own clean recordings, at a chosen signal-to-noise ratio.
 
+The filters are linear, so both are filtered once and mixed afterwards.
+"""
+
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.signal.windows import tukey
 
 from edge.dsp.electrodes import canonical
 from edge.dsp.preprocessing import to_model_rate
 from edge.models.spec import ModelSpec
 from edge.simulation import head
+from edge.simulation.shapes import place, smooth_step
 from training.datasets.store import Entry, Store
-from training.datasets.takes import Take, usable_spans
+from training.datasets.takes import Event, Take, usable_spans
 
 BLOCK_S = 0.25
 BURST_S = {"eye": (0.5, 1.0), "other": (0.5, 2.0)}
 MUSCLE_HIGHPASS_HZ = 15.0  # below it, a recording of muscle is mostly the motion of its electrodes
-TAPER = 0.3
+TAPER = 0.3  # the share of a burst in which it rises and falls
+BURST_EVERY_S = 2.5
 
 
 def prepare_artifact(label: str, take: Take, spec: ModelSpec, whole: bool) -> Iterable[Entry]:
@@ -49,7 +54,7 @@ class _Track:
         return part if part.shape[1] == samples else np.pad(part, ((0, 0), (0, samples - part.shape[1])), "symmetric")
 
 
-class Mixer:
+class Bursts:
     """With `whole`, the recordings are epochs that are used from end to end, and not in bursts."""
 
     def __init__(self, store: Store, rate: float, snr_db: Sequence[float], whole: bool) -> None:
@@ -59,6 +64,18 @@ class Mixer:
             names = tuple(map(canonical, note["names"]))
             self._tracks[note["label"]].append(_Track(signal, names, np.array(note["active"])))
         self.labels = sorted(self._tracks)
+
+    def scene(
+        self, rng: np.random.Generator, label: str, names: Sequence[str], samples: int, rms_uv: float, margin: float
+    ) -> tuple[np.ndarray, list[Event]]:
+        """(channels, samples) of bursts, and when each is. Their middles keep this share away from either end."""
+        artifact, events = np.zeros((len(names), samples), np.float32), []
+        for _ in range(math.ceil(samples / self._rate / BURST_EVERY_S)):
+            length = self.burst_samples(rng, label)
+            start = round(rng.uniform(margin, 1 - margin) * samples) - length // 2
+            place(artifact, self.burst(rng, label, names, length, rms_uv), start)
+            events.append(Event(start / self._rate, (start + length) / self._rate, label))
+        return artifact, events
 
     def burst_samples(self, rng: np.random.Generator, label: str) -> int:
         return round(rng.uniform(*BURST_S.get(label, BURST_S["other"])) * self._rate)
@@ -110,4 +127,5 @@ def _positions(names: tuple[str, ...]) -> np.ndarray:
 
 @lru_cache(maxsize=1024)
 def _taper(samples: int) -> np.ndarray:
-    return tukey(samples, TAPER)
+    rising = smooth_step(np.linspace(0, 2 / TAPER, samples))
+    return rising * rising[::-1]
