@@ -13,7 +13,7 @@ from training import comparison
 # Each set's page, and what measures it from the data, a folder for its work, and the folder for its pictures.
 SETS: dict[str, tuple[str, Callable[[Path, Path, Path], Iterable[Table]]]] = {
     "defaults": ("model-card.md", lambda data, _, docs: defaults.tables(data, docs)),
-    "architectures": ("architectures.md", lambda data, runs, _: comparison.tables(data, runs / "comparison")),
+    "architectures": ("architectures.md", lambda data, runs, docs: comparison.tables(data, runs / "comparison", docs)),
     "speed": ("benchmarking.md", speed.tables),
 }
 

@@ -23,13 +23,10 @@ from edge.models.loading import load_model
 from edge.models.runtimes import PACKAGES
 from quantize.command import PRECISIONS
 from quantize.command import main as edge_quantize
+from training.comparing.entries import ENTRIES, checkpoint_of
 from training.config import DEFAULT_CHECKPOINTS
 from training.progress import say
 
-PAPER_MODELS = (
-    "kim-rnn", "kim-cnn", "kim-deep-cnn", "kim-ensemble", "teicun", "unet", "dcae", "dclstmae", "dcnn", "rescnn",
-    "crae-variant-single", "sdae-depth-5",
-)  # fmt: skip
 SEARCHED = "kim-cnn-pruned"
 UNPRUNED = ("--prune", "0", "--precision", *PRECISIONS)
 SHOWN = ("model", "precision", "runtime", "pushes", "size_kb", "p50_ms", "p99_ms", "inference_ms", "peak_mb")
@@ -39,7 +36,7 @@ COLUMNS = (*(column for column in results.COLUMNS if column.key in SHOWN), Colum
 def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
     out = runs / "tables"
     defaults = _forms(data, runs, "cleaner")
-    papers = [file for name in PAPER_MODELS for file in _forms(data, runs, name)]
+    papers = [file for name in ENTRIES for file in _forms(data, runs, name)]
     searched = _convert(data, runs, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
     kim = [out / "kim-cnn.onnx" / "kim-cnn-00-fp32.onnx", searched / f"{SEARCHED}.onnx"]
 
@@ -62,7 +59,7 @@ def _forms(data: Path, runs: Path, name: str) -> list[Path]:
 
 def _convert(data: Path, runs: Path, name: str, file: str, flags: Sequence[str]) -> Path:
     """The folder with what edge-quantize made of a checkpoint."""
-    checkpoint = DEFAULT_CHECKPOINTS.get(name) or runs / "comparison" / f"{name}.safetensors"
+    checkpoint = DEFAULT_CHECKPOINTS.get(name) or checkpoint_of(runs / "comparison", name)
     if not checkpoint.exists():
         raise EdgeError(f"there is no {checkpoint}: run python -m benchmarks architectures first")
     folder = runs / "tables" / file
@@ -73,7 +70,6 @@ def _convert(data: Path, runs: Path, name: str, file: str, flags: Sequence[str])
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
     source = ["--data", data / "train", "--cache", runs / "cache"]
-    source += [] if name in DEFAULT_CHECKPOINTS else ["--data-option", "test=0"]
     if edge_quantize(list(map(str, [checkpoint, *source, "--out", folder / file, "--keep", folder, *flags]))):
         raise EdgeError(f"{file} could not be made")
     (folder / digest).touch()
@@ -87,7 +83,7 @@ def _bench(path: Path, files: Sequence[Path], *flags: str) -> results.Results:
     # A file has a row for each of its tasks.
     timed = (list(rows) for _, rows in groupby(run["rows"], itemgetter("model", "runtime")))
     for row, file in [(row, file) for rows, file in zip(timed, files, strict=False) for row in rows]:
-        name = re.sub(r"(-variant.*|-depth.*)?-00-.*", "", row["model"])
+        name = re.sub(r"-00-.*", "", row["model"])
         row |= {"model": SHIPPED_NAMES[row["task"]] if name in DEFAULT_CHECKPOINTS else name, "format": file.suffix[1:]}
         row["loss"] = load_model(file).spec.provenance["quality_loss"]
     return run
