@@ -17,6 +17,7 @@ NARROW = {"width": 0.02}
 BIPOLAR = NARROW | {"montage": ["Fp1-C3", "C3-O1", "Fp2-O1"]}
 CAP = {"montage": corpora.NAMES, "width": 0.05}
 VARIANTS = [
+    ("stream", {"width": 8}),
     ("detector", {"width": 6}),
     ("cleaner", {"width": 6}),
     ("kim-rnn", BIPOLAR | {"binary": True}),
@@ -52,7 +53,7 @@ def test_train_export_and_run(tmp_path, data, name, options):
     (batch,) = fixed_batches(open_dataset(None, network.spec, data, "train"), 1, 4)
     deployed = open_model(Export(network, [batch["signal"].numpy()], "onnx").content("fp32"))
     signal = corpora.brain(0, 3, rate=250)
-    if network.spec.task == "detect":
+    if network.spec.does("detect"):
         expected, found = (
             [verdict.score for verdict in edge.detect(signal, 250, corpora.NAMES, model=model)]
             for model in (as_model(trained), deployed)
