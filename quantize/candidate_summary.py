@@ -22,6 +22,9 @@ COLUMNS = (
     Column("auroc", "AUROC", ".4f"),
     Column("snr_gain_db", "SNR gain dB", ".2f"),
     Column("clean_change", "clean change", ".2%"),
+    Column("agreement", "agreement", ".2%"),
+    Column("score_change", "score change", ".2%"),
+    Column("signal_change", "signal change", ".2%"),
     Column("loss", "loss", "z.2f"),
     Column("verdict", "verdict"),
 )
@@ -34,13 +37,15 @@ USELESS = {"accuracy": 0.5, "auroc": CHANCE_AUROC, "snr_gain_db": 0.0}
 def failings(scores: Mapping[str, float]) -> str:
     """The scores at which a small loss says nothing."""
     low = [column for column in COLUMNS if scores.get(column.key, math.inf) <= USELESS.get(column.key, -math.inf)]
+    if scores.get("other_verdicts") == 0:
+        return "it gives every window the same verdict"
     return ", ".join(f"{heading} {scores[key]:{style}}" for key, heading, style in low)
 
 
 def rows(
     reference: Mapping[str, float], candidates: Sequence[Candidate], budget: Budget, chosen: Candidate | None
 ) -> Sequence[Row]:
-    return [{"precision": "checkpoint", **reference, "verdict": ""}] + [
+    return [{"precision": "original", **reference, "verdict": ""}] + [
         {
             "pruned": candidate.pruned,
             "precision": f"{candidate.precision} {candidate.method}".strip(),

@@ -9,15 +9,13 @@ from edge.bench.outputs import PLOTS, check_writable
 from edge.cli import add_version_flag, needs_extra, run_command, whole_file
 from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from training.architectures import import_class
+from quantize.importing.flags import add_import_arguments
+from training.architectures import is_users
 from training.arguments import add_data_arguments, add_network_argument
-from training.config import DEFAULT_CHECKPOINTS
 
-SHIPPED = {"default": DEFAULT_CHECKPOINTS["detector"], **DEFAULT_CHECKPOINTS}
 PRECISIONS = ("fp32", "fp16", "int8")
 LEVELS = (0, 0.25, 0.5, 0.65, 0.75, 0.85)
 MAX_LOSS = {"detect": 1.0, "clean": 0.5, "both": 0.5}
-UNPRUNABLE = "is not pruned, since its layers share one width: train a narrower one with edge-train --option width=40"
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -28,16 +26,17 @@ def main(argv: list[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="edge-quantize",
-        description="Turn a checkpoint into a model file for the device. The file is run and scored on validation "
-        "data first, and refused if it loses too much.",
+        description="Turn a checkpoint, or a network made elsewhere, into a model file for the device. "
+        "The file is run and scored on validation data first, and refused if it loses too much.",
         epilog="example: edge-quantize mine.safetensors --data me.bdf --out mine.onnx --max-kb 40",
     )
     add_version_flag(parser)
     parser.add_argument(
-        "checkpoint",
-        help="from edge-train, or 'default' for the shipped one ('detector' and 'cleaner' mean the same)",
+        "model",
+        help="a checkpoint from edge-train; 'default' for the shipped one ('detector' and 'cleaner' mean the same); "
+        "or your own network as .onnx, torch.export's .pt2, or module:Class",
     )
-    parser.add_argument("--out", type=Path, metavar="FILE", help=".onnx or .tflite (default: CHECKPOINT's name, .onnx)")
+    parser.add_argument("--out", type=Path, metavar="FILE", help=".onnx or .tflite (default: MODEL's name, .onnx)")
     parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
     parser.add_argument("--precision", nargs="+", choices=PRECISIONS, help="default: int8, or all three with a budget")
     parser.add_argument(
@@ -64,6 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--channels", type=int, default=8, metavar="N", help="to time the files with (default: 8)")
     add_network_argument(parser)
+    add_import_arguments(parser)
     add_data_arguments(parser)
     parser.add_argument("--validation-batches", type=int, default=64, metavar="N", help="of 64 windows (default: 64)")
     return parser
@@ -73,42 +73,26 @@ def _quantize(arguments: argparse.Namespace) -> None:
     limits = {
         name: value for name in ("max_kb", "max_ms", "max_loss") if (value := getattr(arguments, name)) is not None
     }
-    out = arguments.out or Path(f"{Path(arguments.checkpoint).stem}.onnx")
+    out = arguments.out or _default_out(arguments.model)
     picture = arguments.plot or (out.with_name(f"{out.name}.png") if limits and not _pinned(arguments) else None)
     _check(arguments, out, picture)
     with needs_extra("train"):
         import onnx  # noqa: F401  (the exporters are imported late, which is too late to find it missing)
 
         from quantize import candidate_summary
-        from quantize.export import exporter_class
         from quantize.search import Budget, search
+        from quantize.starting import start
         from quantize.workshop import Workshop
-        from training.checkpoint import load_checkpoint
-        from training.datasets import Dataset, open_dataset
         from training.progress import say
 
-    for name in arguments.network:
-        import_class(name)
-    network = load_checkpoint(SHIPPED.get(arguments.checkpoint, Path(arguments.checkpoint)))
-    spec, file_format = network.spec, out.suffix[1:]
-    exporter_class(file_format, spec)
-    if spec.stream and any(arguments.prune or ()):
-        raise EdgeError(f"{spec.architecture} {UNPRUNABLE}")
-    if arguments.data is None:
-        say("no --data given: calibrating and scoring on simulated signal only")
-    # With the seed that the network was trained with, a cache of that training is found again.
-    seed, options = spec.provenance.get("seed", 0), dict(arguments.data_option)
-
-    def dataset(split: str) -> Dataset:
-        return open_dataset(arguments.dataset, spec, arguments.data, split, seed, arguments.cache, **options)
-
-    validation = dataset("validation")
-    training = validation if spec.stream else dataset("train")  # a streaming network is neither calibrated nor tuned
-    workshop = Workshop(network, training, validation, file_format, arguments.steps, arguments.validation_batches)
+    file_format = out.suffix[1:]
+    network, training, validation, frozen = start(arguments, file_format)
+    spec, steps = network.spec, 0 if frozen else arguments.steps
+    workshop = Workshop(network, training, validation, file_format, steps, arguments.validation_batches)
     budget = Budget(**{"max_loss": MAX_LOSS[spec.task]} | limits)
-    levels = arguments.prune or (LEVELS if limits and not spec.stream else (0,))
-    if limits and spec.stream and not arguments.prune:
-        say(f"{spec.architecture} {UNPRUNABLE}")
+    levels = arguments.prune or (LEVELS if limits and not frozen else (0,))
+    if limits and frozen and not arguments.prune:
+        say(f"{spec.architecture} is not pruned: {frozen}")
     precisions = arguments.precision or (PRECISIONS if limits else ("int8",))
     candidates = search(workshop, levels, precisions, budget, arguments.channels, stop=not arguments.prune)
     chosen, unit = budget.choose(candidates), candidate_summary.LOSS_UNITS[spec.task]
@@ -127,9 +111,17 @@ def _quantize(arguments: argparse.Namespace) -> None:
         raise EdgeError(f"{out} was not written: {budget.refusal(candidates, unit)}")
     outcome = f"loses {max(0, chosen.loss):.2f} {unit}"
     if failings := candidate_summary.failings(workshop.reference):
-        say(f"WARNING: the checkpoint itself is of no use on this data: {failings}")
+        if spec.provenance.get("imported"):
+            say(f"WARNING: the original is of no use on this data ({failings}): check the flags that describe it")
+        else:
+            say(f"WARNING: the checkpoint itself is of no use on this data: {failings}")
         outcome += f", but had next to nothing to lose: {failings}"
     print(f"{out}: {chosen.precision}, {chosen.size_kb:.1f} KB, {outcome}")
+
+
+def _default_out(model: str) -> Path:
+    stem = model.partition(":")[2] if is_users(model) else Path(model).stem
+    return Path(f"{stem}-edge.onnx" if model.lower().endswith(".onnx") else f"{stem}.onnx")
 
 
 def _pinned(arguments: argparse.Namespace) -> bool:
@@ -153,6 +145,8 @@ def _check(arguments: argparse.Namespace, out: Path, picture: Path | None) -> No
     check_writable(out, (".onnx", ".tflite"))
     if picture:
         check_writable(picture, PLOTS)
+    if out.exists() and Path(arguments.model).exists() and out.samefile(arguments.model):
+        raise EdgeError(f"{out} is the model that is read: choose another --out")
     if out.exists() and not arguments.overwrite:
         raise EdgeError(f"{out} exists: choose another --out, or add --overwrite")
     if arguments.keep:

@@ -14,6 +14,9 @@ from edge.errors import ModelError
 from edge.models.loading import Model, open_model
 from edge.models.spec import ModelSpec
 from quantize.errors import ExportError
+from quantize.importing.graph import fitted_graph
+from quantize.importing.network import Imported
+from quantize.importing.sources import OnnxSource
 from training.checkpoint import as_model
 from training.network import Network
 
@@ -30,16 +33,18 @@ class Export:
 
     def __init__(self, network: Network, calibration: Sequence[np.ndarray], file_format: str) -> None:
         self._network, self._format = network.eval(), file_format
-        self._exporter = exporter_class(file_format, network.spec)(network, calibration)
+        self._exporter = exporter_class(file_format, network)(network, calibration)
         self._probe = partial(_stream_outputs if network.spec.stream else _window_outputs, calibration)
         self._expected = self._probe(as_model(network))
+        original = "the original's" if isinstance(network, Imported) else "torch's"
         if not (error := self._error(self._exporter.export("fp32", network.spec))) <= FLOAT_TOLERANCE:
-            raise self._cannot(f"in fp32 its output is {error:.1%} off torch's")
+            raise self._cannot(f"in fp32 its output is {error:.1%} off {original}")
 
-    def content(self, precision: str, tail: float = 0.0, **notes: object) -> bytes:
+    def content(self, precision: str, tail: float | None = 0.0, **notes: object) -> bytes:
         """The file in a precision. The notes join the provenance in its description.
 
         In int8, a share `tail` of the activations at either end saturates, which leaves finer steps for the rest.
+        With a tail of None, the activations stay in float.
         """
         spec = self._network.spec
         parameters = sum(parameter.numel() for parameter in self._network.parameters())
@@ -57,7 +62,10 @@ class Export:
         expected = self._expected
         if [output.shape for output in found] != [output.shape for output in expected]:
             raise self._cannot("its outputs do not follow the number of windows and channels")
-        errors = [np.linalg.norm(a - b) / (np.linalg.norm(b) + 1e-6) for a, b in zip(found, expected, strict=True)]
+        errors = [
+            np.linalg.norm(a - b) / (np.linalg.norm(b) + 1e-6 / self._network.spec.scale_uv)
+            for a, b in zip(found, expected, strict=True)
+        ]
         return float(np.max(errors))
 
     def _cannot(self, reason: str) -> ExportError:
@@ -65,7 +73,12 @@ class Export:
         return ExportError(f"{self._network.spec.architecture} cannot be written as .{self._format}: {reason}")
 
 
-def exporter_class(file_format: str, spec: ModelSpec) -> Callable[..., Any]:
+def exporter_class(file_format: str, network: Network) -> Callable[..., Any]:
+    spec = network.spec
+    if file_format == "tflite" and isinstance(network, Imported) and isinstance(network.source, OnnxSource):
+        raise ExportError("TFLite is converted from torch, not from ONNX: give a torch.export file or module:Class")
+    if file_format == "tflite" and isinstance(network, Imported) and network.axes.batch not in (None, 1):
+        raise ExportError(f"TFLite takes one window at a time, and this network takes {network.axes.batch}")
     if spec.stream and file_format == "tflite":
         with needs_extra("tflite"):
             from quantize import stream_tflite
@@ -80,7 +93,7 @@ def exporter_class(file_format: str, spec: ModelSpec) -> Callable[..., Any]:
         return TfliteExporter
     from quantize.onnx_export import OnnxExporter
 
-    return OnnxExporter
+    return partial(OnnxExporter, graph=fitted_graph) if isinstance(network, Imported) else OnnxExporter
 
 
 class _StreamExporter:
@@ -89,7 +102,7 @@ class _StreamExporter:
     def __init__(self, write: Callable[..., bytes], network: Network, calibration: object) -> None:
         self._write = partial(write, network)
 
-    def export(self, precision: str, spec: ModelSpec, tail: float = 0.0) -> bytes:
+    def export(self, precision: str, spec: ModelSpec, tail: float | None = 0.0) -> bytes:
         return self._write(precision, spec)
 
 

@@ -3,7 +3,7 @@
 import io
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from onnx import TensorProto, helper, numpy_helper
 from edge.models.runtimes import import_runtime
 from edge.models.spec import METADATA_KEY, ModelSpec
 from quantize.errors import ExportError, first_line
-from quantize.onnx_int8 import MIN_PACKED_VALUES, FloatParts, activations, to_int8
+from quantize.onnx_int8 import MIN_PACKED_VALUES, FloatParts, activations, inner_inputs, to_int8
 from quantize.ranges import measure_ranges
 from training.network import Network
 
@@ -26,20 +26,22 @@ IR_VERSION = 8  # onnxruntime 1.18 reads no newer than 10
 class OnnxExporter:
     """Traces a network once, and writes it in any precision. Batch and, with no montage, channels stay free."""
 
-    def __init__(self, network: Network, calibration: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self, network: Network, calibration: Sequence[np.ndarray], graph: Callable[..., bytes] | None = None
+    ) -> None:
         self._ranges = cache(lambda tail: measure_ranges(activations(self._model), calibration, tail))
         self._float_parts = FloatParts(network.float_modules)
         try:
-            self._model = _fold_constants(_trace(network, calibration[0]))
+            self._model = _fold_constants((graph or _trace)(network, calibration[0]))
         except Exception as error:  # tracing runs the architecture's own code, and onnxruntime's errors share no base
             raise ExportError(f"{network.spec.architecture} cannot be written as ONNX: {first_line(error)}") from error
         _replace_signs(self._model.graph)
 
-    def export(self, precision: str, spec: ModelSpec, tail: float = 0.0) -> bytes:
+    def export(self, precision: str, spec: ModelSpec, tail: float | None = 0.0) -> bytes:
         model = onnx.ModelProto()
         model.CopyFrom(self._model)
         if precision == "int8":
-            to_int8(model, self._ranges(tail), self._float_parts)
+            to_int8(model, None if tail is None else self._ranges(tail), self._float_parts)
         elif precision == "fp16":
             _halve_weights(model.graph, self._float_parts)
         return finished(model, spec)
@@ -57,6 +59,12 @@ def _trace(network: Network, windows: np.ndarray) -> bytes:
         outputs = network.eval()(example)
     names = ["output", "presence"][: len(outputs) if isinstance(outputs, tuple) else 1]
     free = {0: "batch"} if network.spec.montage else {0: "batch", 1: "channels"}
+    return traced(network, example, names, free).SerializeToString()
+
+
+def traced(
+    network: torch.nn.Module, example: torch.Tensor, names: list[str], free: dict[int, str], fold: bool = True
+) -> onnx.ModelProto:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # The tracer warns of anything that might not generalise. Verification runs other shapes, which settles it.
@@ -66,6 +74,7 @@ def _trace(network: Network, windows: np.ndarray) -> bytes:
             (example,),
             buffer,  # type: ignore[arg-type]
             dynamo=False,
+            do_constant_folding=fold,
             opset_version=OPSET,
             input_names=["signal"],
             output_names=names,
@@ -76,7 +85,7 @@ def _trace(network: Network, windows: np.ndarray) -> bytes:
         # The tracer's guesses at these would be checked against every other input shape.
         for dimension in output.type.tensor_type.shape.dim:
             dimension.Clear()
-    return model.SerializeToString()
+    return model
 
 
 def _fold_constants(content: bytes) -> onnx.ModelProto:
@@ -117,6 +126,13 @@ def _halve_weights(graph: onnx.GraphProto, float_parts: FloatParts) -> None:
 def _compact(model: onnx.ModelProto) -> None:
     """Drop names, notes and repeated constants, which in a small network can outweigh the weights."""
     graph = model.graph
+    domains = {""} | {node.domain for node in graph.node}
+    versions = {entry.domain: entry.version for entry in model.opset_import}
+    del model.opset_import[:]
+    model.opset_import.extend(helper.make_opsetid(domain, versions.get(domain, 1)) for domain in sorted(domains))
+    model.ir_version, model.producer_name, model.producer_version = IR_VERSION, "eeg-edge", ""
+    if any(map(inner_inputs, graph.node)):
+        return  # a branch or a loop refers to tensors outside itself by their names
     names = {"": ""} | {value.name: value.name for value in (*graph.input, *graph.output)}
 
     def short(name: str) -> str:
@@ -133,14 +149,8 @@ def _compact(model: onnx.ModelProto) -> None:
             names[tensor.name] = constants[key].name
     del graph.initializer[:], graph.value_info[:]
     graph.initializer.extend(constants.values())
-    # A branch or a loop refers to tensors outside itself by names that are about to change.
-    if any(attribute.HasField("g") for node in graph.node for attribute in node.attribute):
-        raise ExportError("the network branches on its input, which cannot be exported")
     for node in graph.node:
         node.input[:], node.output[:] = list(map(short, node.input)), list(map(short, node.output))
         node.ClearField("name")
         node.ClearField("doc_string")
-    domains = {""} | {node.domain for node in graph.node}
-    del model.opset_import[:]
-    model.opset_import.extend(helper.make_opsetid(domain, 1 if domain else OPSET) for domain in sorted(domains))
-    model.ir_version, model.producer_name, model.producer_version = IR_VERSION, "eeg-edge", ""
+        node.ClearField("metadata_props")

@@ -36,6 +36,7 @@ MOVERS = {
 COMBINERS = {"Add", "Concat", "LeakyRelu", "Mul"}
 # With no static integer kernel, these keep float arithmetic, and only their weights are stored in 8 bits.
 STORED_ONLY = {"ConvTranspose": (1,), "LSTM": (1, 2), "GRU": (1, 2)}
+LAYERS = ("Conv", "Gemm", "MatMul")
 
 
 class FloatParts:
@@ -58,9 +59,9 @@ class _Integer(NamedTuple):
     zero: str
 
 
-def to_int8(model: onnx.ModelProto, ranges: Ranges, float_parts: FloatParts) -> None:
-    """Quantize in place: weights per output channel, activations by their ranges."""
-    _Rewriter(model.graph, ranges, float_parts).rewrite()
+def to_int8(model: onnx.ModelProto, ranges: Ranges | None, float_parts: FloatParts) -> None:
+    """Quantize in place: weights per output channel, and activations by their ranges if those are given."""
+    _Rewriter(model.graph, ranges or {}, float_parts).rewrite()
 
 
 def activations(model: onnx.ModelProto) -> Probe:
@@ -75,8 +76,23 @@ def activations(model: onnx.ModelProto) -> Probe:
     options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.intra_op_num_threads, options.log_severity_level = 1, 4
     session = onnxruntime.InferenceSession(probe.SerializeToString(), options, providers=["CPUExecutionProvider"])
-    source = model.graph.input[0].name
-    return lambda windows: dict(zip((source, *names), (windows, *session.run(names, {source: windows})), strict=True))
+    source = session.get_inputs()[0]
+
+    def run(windows: np.ndarray) -> dict[str, np.ndarray]:
+        inputs = windows.reshape(-1, 1, windows.shape[2]) if source.shape[1] == 1 else windows
+        parts = inputs[:, None] if source.shape[0] == 1 else [inputs]
+        found = zip(*((part, *session.run(names, {source.name: part})) for part in parts), strict=True)
+        named = zip((source.name, *names), found, strict=True)
+        return {name: np.array(values) for name, values in named if isinstance(values[0], np.ndarray)}
+
+    return run
+
+
+def inner_inputs(node: NodeProto) -> list[str]:
+    """The tensors that a node's branches or body read or give."""
+    graphs = [attribute.g for attribute in node.attribute if attribute.HasField("g")]
+    read = [name for graph in graphs for inner in graph.node for name in (*inner.input, *inner_inputs(inner))]
+    return read + [output.name for graph in graphs for output in graph.output]
 
 
 def _attributes(node: NodeProto) -> dict[str, Any]:
@@ -89,7 +105,7 @@ class _Rewriter:
         self.constants = {tensor.name: numpy_helper.to_array(tensor) for tensor in graph.initializer}
         self.readers: dict[str, list[NodeProto]] = defaultdict(list)
         for node in graph.node:
-            for name in node.input:
+            for name in (*node.input, *inner_inputs(node)):
                 self.readers[name].append(node)
         self.nodes: list[NodeProto] = []
         self.integers: dict[str, _Integer] = {}
@@ -103,9 +119,14 @@ class _Rewriter:
                 kept = NodeProto()
                 kept.CopyFrom(node)
                 kept.input[:] = [self._float(name) for name in node.input]
+                for name in inner_inputs(node):
+                    self._float(name)
                 if not self.float_parts.holds(node):
                     for index in STORED_ONLY.get(node.op_type, ()):
                         kept.input[index] = self._stored(kept.input[index])
+                    if node.op_type in LAYERS and not self.ranges:
+                        outputs_first = node.op_type == "Conv" or _attributes(node).get("transB")
+                        kept.input[1] = self._stored(kept.input[1], 0 if outputs_first else -1)
                 self.nodes.append(kept)
         for output in self.graph.output:
             self._float(output.name)
@@ -115,7 +136,9 @@ class _Rewriter:
     def _in_integers(self, node: NodeProto) -> bool:
         """Add the node's integer form, if it has one."""
         kind, inputs, options = node.op_type, list(node.input), _attributes(node)
-        weighted = len(inputs) > 1 and all(name in self.constants for name in inputs[1:])
+        if node.output[0] not in self.ranges and kind != "Shape":
+            return False
+        weighted = len(inputs) > 1 and inputs[0] in self.ranges and all(name in self.constants for name in inputs[1:])
         plain_gemm = options.get("alpha", 1) == options.get("beta", 1) == 1 and not options.get("transA")
         dense = (kind == "Gemm" and plain_gemm) or kind == "MatMul"
         if weighted and (kind == "Conv" or (dense and self.constants[inputs[1]].ndim == 2)):
@@ -132,8 +155,8 @@ class _Rewriter:
             source = self.integers[inputs[0]]
             result = self._declare(node.output[0], source.scale, source.zero)
             self._add(kind, [source.values, inputs[1], source.zero], result.values, **options)
-        elif not all(name in self.integers for name in inputs):
-            return False
+        elif not all(name in self.integers for name in inputs) or (kind == "Mul" and inputs[0] == inputs[1]):
+            return False  # a square needs twice the bits
         elif kind in COMBINERS:
             operands = [part for name in inputs for part in self.integers[name]]
             result = self._result(node)
@@ -202,12 +225,13 @@ class _Rewriter:
             self._add("DequantizeLinear", list(self.integers[name]), name)
         return name
 
-    def _stored(self, name: str) -> str:
+    def _stored(self, name: str, axis: int = 1) -> str:
         """Weights kept in 8 bits, which the runtime widens once at load."""
         weights = self.constants.get(name)
-        if weights is None or weights.size < MIN_PACKED_VALUES:
+        if weights is None or weights.size < MIN_PACKED_VALUES or weights.dtype != np.float32:
             return name
-        scales = np.maximum(np.abs(weights).max(axis=(0, *range(2, weights.ndim)), keepdims=True), 1e-12) / 127
+        others = tuple(other for other in range(weights.ndim) if other != axis % weights.ndim)
+        scales = np.maximum(np.abs(weights).max(axis=others, keepdims=True), 1e-12) / 127
         packed = self._constant(np.rint(weights / scales).astype(np.int8))
         self._add("Cast", [packed], f"{packed}:float", to=TensorProto.FLOAT)
         self._add("Mul", [f"{packed}:float", self._constant(scales.astype(np.float32))], f"{packed}:scaled")

@@ -8,7 +8,7 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge.dsp.positions import FEATURES
 from edge.models.spec import ModelSpec
-from quantize.onnx_export import finished
+from quantize.onnx_export import OPSET, finished
 from quantize.onnx_int8 import MICROSOFT, WEIGHT_LIMIT
 from quantize.stream_graph import Recurrence, build, rounded
 from training.architectures.stream import StreamNetwork
@@ -34,7 +34,8 @@ def write(network: StreamNetwork, precision: str, spec: ModelSpec) -> bytes:
         helper.make_tensor_value_info(name, TensorProto.FLOAT, [None] * (4 if name == "kinds" else 3))
         for name in OUTPUTS
     ]
-    return finished(helper.make_model(helper.make_graph(graph.nodes, "stream", inputs, outputs, graph.constants)), spec)
+    body = helper.make_graph(graph.nodes, "stream", inputs, outputs, graph.constants)
+    return finished(helper.make_model(body, opset_imports=[helper.make_opsetid("", OPSET)]), spec)
 
 
 class _Graph:
@@ -88,7 +89,7 @@ class _Graph:
             ends = [end for end in (layer.low, layer.high) if end]
             for end in ends:
                 source = self.apply("Pad", source, self.constant((0, 0, 0, 0, 0, 1), np.int64), self.constant(end))
-            stored, grids = [], []
+            stored, grids = [], list[str]()
             for matrix in (np.pad(matrices[0], ((0, 0), (0, len(ends)))), matrices[1]):
                 packed, steps = rounded(matrix, WEIGHT_LIMIT)
                 stored.append(self.constant(packed.T[None], np.int8))

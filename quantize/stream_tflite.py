@@ -12,7 +12,7 @@ from quantize import tflite_graph
 from quantize.stream_graph import Recurrence, build, rounded
 from training.architectures.stream import StreamNetwork
 
-TYPES = {np.float32: "FLOAT32", np.float16: "FLOAT16", np.int32: "INT32", np.int8: "INT8"}
+TYPES: dict[Any, str] = {np.float32: "FLOAT32", np.float16: "FLOAT16", np.int32: "INT32", np.int8: "INT8"}
 NAMES = {"Sigmoid": "LOGISTIC", "Max": "REDUCE_MAX"}
 # The first versions that know the options used here. tflite-runtime 2.14 has them all.
 VERSIONS = {"FULLY_CONNECTED": 5, "DEQUANTIZE": 5}
@@ -60,7 +60,7 @@ class _Graph:
         return len(self._shapes) - 1
 
     def constant(self, values: Any, kind: type = np.float32) -> int:
-        array = np.array(values, kind)
+        array: np.ndarray = np.array(values, kind)
         index = self.tensor(array.shape, kind)
         self.body.tensors[index].buffer = tflite_graph.add_buffer(self.model, array.tobytes())
         return index
@@ -78,7 +78,7 @@ class _Graph:
         return self._add("FULLY_CONNECTED", inputs, shape, "FullyConnected", keepNumDims=True)
 
     def clip(self, source: int, low: float, high: float) -> int:
-        if kind := {(0, 6): "RELU6", (-1, 1): "RELU_N1_TO_1"}.get((low, high)):
+        if kind := {(0.0, 6.0): "RELU6", (-1.0, 1.0): "RELU_N1_TO_1"}.get((low, high)):
             return self._add(kind, [source], self._shapes[source])
         return self.apply("Minimum", self.apply("Maximum", source, self.constant(low)), self.constant(high))
 

@@ -1,36 +1,19 @@
 """Write a network as TFLite, through litert-torch."""
 
-import logging
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager
 from functools import cache
-from io import StringIO
 
 import numpy as np
 import torch
 
-from edge.models.runtimes import native_log_muted
 from edge.models.spec import ModelSpec
-from quantize.errors import ExportError, first_line
+from quantize.errors import ExportError, first_line, quiet
 from quantize.ranges import measure_ranges
 from training.checkpoint import as_model
 from training.network import Network
 
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """The converter reports on stdout, on stderr, in logs and in warnings. What matters comes as an exception."""
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings(), native_log_muted(), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(logging.NOTSET)
-
-
-with _quiet():
+with quiet():
     import litert_torch
 
     from quantize import tflite_graph, tflite_precision
@@ -56,10 +39,12 @@ class TfliteExporter:
             lambda tail: measure_ranges(tflite_precision.activations(self._content), calibration, tail)
         )
 
-    def export(self, precision: str, spec: ModelSpec, tail: float = 0.0) -> bytes:
+    def export(self, precision: str, spec: ModelSpec, tail: float | None = 0.0) -> bytes:
         content = self._content
         with self._converting():
-            if precision == "int8":
+            if precision == "int8" and tail is None:
+                content = tflite_precision.to_stored_int8(content)
+            elif precision == "int8":
                 content = tflite_precision.to_int8(content, self._ranges(tail))
             elif precision == "fp16":
                 content = tflite_precision.to_fp16(content)
@@ -73,7 +58,7 @@ class TfliteExporter:
     @contextmanager
     def _converting(self) -> Iterator[None]:
         try:
-            with _quiet():
+            with quiet():
                 yield
         except Exception as error:  # converting runs the architecture's own code, and the errors share no base
             raise ExportError(f"{self._architecture} cannot be written as .tflite: {first_line(error)}") from error

@@ -77,6 +77,13 @@ def to_int8(content: bytes, ranges: Ranges) -> bytes:
     return bytes(recipe.quantize(ends, enable_progress_bar=False, enable_progress_report=False).quantized_model)
 
 
+def to_stored_int8(content: bytes) -> bytes:
+    """Store the layers' weights as int8, and compute in float."""
+    recipe = quantizer.Quantizer(bytearray(content))
+    recipe.add_weight_only_config(f"^{MARK}", qtyping.TFLOperationName.ALL_SUPPORTED, 8)
+    return bytes(recipe.quantize(enable_progress_bar=False, enable_progress_report=False).quantized_model)
+
+
 def to_fp16(content: bytes) -> bytes:
     """Store the layers' weights as fp16. The runtime widens them once at load."""
     recipe = quantizer.Quantizer(bytearray(content))

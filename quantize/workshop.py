@@ -10,11 +10,12 @@ from edge.models.loading import Model, open_model
 from edge.models.spec import ModelSpec
 from quantize.aware import rounding
 from quantize.export import Export
+from quantize.importing.network import Imported
 from quantize.prune import layer_widths, prune
 from training.checkpoint import as_model
 from training.config import Config
 from training.datasets import Dataset, fixed_batches
-from training.evaluation.validation import score_batches
+from training.evaluation.validation import agreement, score_batches
 from training.loop import fit
 from training.network import Batch, Network
 from training.progress import say
@@ -28,6 +29,8 @@ PRUNED_RATE_SHARE, AWARE_RATE_SHARE = 0.5, 0.05
 # The figures that a loss is judged by, and the factor that gives points or decibels. Brain signal must be left
 # alone too, so ten points more change to clean EEG count as a decibel lost.
 JUDGED = {"accuracy": 100, "auroc": 100, "snr_gain_db": 1, "clean_change": -10}
+# With no truth, the original network is the measure.
+JUDGED |= {"agreement": 100, "score_change": -100, "signal_change": -10}
 
 
 @dataclass
@@ -90,6 +93,9 @@ class Workshop:
         for trial in TAILS:
             if (clipped := self._make(self._export, precision, trial, "clipped")).loss < best.loss:
                 best, tail = clipped, trial
+        if best.loss > max_loss and isinstance(self._network, Imported):
+            # Nobody has marked the layers of a stranger's network that 8 bits cannot hold.
+            best = min(best, self._make(self._export, precision, None, "weights"), key=lambda one: one.loss)
         # Learning to round cannot win back what pruning has lost.
         if best.loss <= max_loss or not self._steps or self._loss(as_model(self._network)) > max_loss:
             return best
@@ -100,7 +106,7 @@ class Workshop:
         aware = self._make(Export(network, self._calibration, self._format), precision, tail, "aware")
         return min(best, aware, key=lambda candidate: candidate.loss)
 
-    def _make(self, export: Export, precision: str, tail: float, method: str) -> Candidate:
+    def _make(self, export: Export, precision: str, tail: float | None, method: str) -> Candidate:
         scores = self._score(open_model(export.content(precision, tail)))
         loss = quality_loss(self.reference, scores)
         notes = {"pruned": self.pruned, "method": method, "quality_loss": round(loss, 3)}
@@ -108,7 +114,7 @@ class Workshop:
         return Candidate(content, precision, self.pruned, method, _parameters(self._network), scores, loss)
 
     def _score(self, model: Model) -> dict[str, float]:
-        return score_batches(model, self._validation)
+        return (agreement if "original" in self._validation[0] else score_batches)(model, self._validation)
 
     def _loss(self, model: Model) -> float:
         return quality_loss(self.reference, self._score(model))
@@ -133,7 +139,7 @@ class Workshop:
 
 def _batches(dataset: Dataset, count: int, spec: ModelSpec) -> list[Batch]:
     batches = fixed_batches(dataset, count, BATCH_SIZE)
-    if spec.task != "clean" or spec.montage:
+    if spec.task != "clean" or spec.montage or "original" in batches[0]:
         return batches
     # To these cleaners each channel is a window, and a whole cap's would take gigabytes. Channels come shuffled.
     return [

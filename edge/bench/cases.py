@@ -5,10 +5,12 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from edge.bench.bare import open_bare
 from edge.bench.peers import PEERS
 from edge.cleaner import Cleaner
 from edge.detector import Detector
@@ -16,6 +18,8 @@ from edge.dsp.preprocessing import preprocess
 from edge.joint import push_both
 from edge.models.loading import load_model
 from edge.models.spec import ModelSpec
+
+BARE = "network"  # the task of a file with no description: one call of its network
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Case:
     threads: int
     channels: int
     rate: int
-    task: str = "detect"  # or "clean", or "both" in one pass
+    task: str = "detect"  # or "clean", "both" in one pass, or BARE
     pushes: int = 1  # in a second. Each gives a detector's verdict.
 
 
@@ -54,9 +58,13 @@ class Stream:
     def __init__(self, case: Case, chunks: Iterator[np.ndarray]) -> None:
         self._chunks = chunks
         self._runs: list[tuple[float, float]] = []
-        self._is_peer, self._pushes = case.is_peer, case.pushes
+        self._is_opaque, self._pushes = case.is_peer or case.task == BARE, case.pushes
         if case.is_peer:
             self._push = PEERS[case.source].prepare(case.rate, case.channels)
+            return
+        if case.task == BARE:
+            call = open_bare(Path(case.source), case.threads, case.channels, case.rate).call
+            self._push = lambda _: call()
             return
         self._model = load_model(case.source, case.threads)
         names = electrodes(self._model.spec) or [str(number) for number in range(case.channels)]
@@ -83,7 +91,7 @@ class Stream:
         """Push until the network has run, which takes several seconds of signal if its window is long."""
         while True:
             times = self.step()
-            if self._runs or self._is_peer:
+            if self._runs or self._is_opaque:
                 return times
 
     def _timed_run(self, *inputs: np.ndarray) -> Sequence[np.ndarray]:

@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.bench.cases import Case, Stream, Times, chunks_for, electrodes
+from edge.bench.bare import open_bare
+from edge.bench.cases import BARE, Case, Stream, Times, chunks_for, electrodes
 from edge.bench.cold import cold_start
 from edge.bench.peers import PEERS
 from edge.bench.quality import Marked, measure_quality
 from edge.bench.timing import interleaved, paced
 from edge.bench.workload import busy_seconds
 from edge.cli import say
-from edge.errors import SignalError
+from edge.errors import ModelError, SignalError
 from edge.models.loading import DEFAULTS, ROLES, load_model
-from edge.models.runtimes import format_of, installed_runtime
+from edge.models.runtimes import UNDESCRIBED, format_of, installed_runtime
 
 
 class Settings(NamedTuple):
@@ -45,7 +46,11 @@ def plan_models(
 ) -> Iterator[Planned]:
     """Each case, with the figures that need no clock. A file is timed at those of its tasks that are asked for."""
     for (path, asked), name in zip(files.items(), _names(list(files)), strict=True):
-        model = load_model(path)
+        try:
+            model = load_model(path)
+        except ModelError as error:
+            yield from _plan_bare(path, name, error, threads, channels, rate)
+            continue
         made, content = model.spec.provenance, path.read_bytes()
         for task in (task for task in SHIPPED_NAMES if task in asked and model.spec.does(task)):
             facts = {
@@ -63,6 +68,27 @@ def plan_models(
             counts = [len(electrodes(model.spec))] if model.spec.montage else channels
             for *count, pushes in itertools.product(threads, counts, _pushes(task, with_peers)):
                 yield Case(str(path.resolve()), False, count[0], count[1], rate, task, pushes), facts
+
+
+def _plan_bare(
+    path: Path, name: str, refusal: ModelError, threads: Sequence[int], channels: Sequence[int], rate: int
+) -> Iterator[Planned]:
+    """The network alone, for a file that the streams cannot use."""
+    try:
+        inputs = {" ".join(map(str, open_bare(path, 1, count, rate).shapes)): count for count in channels}
+    except OSError:
+        raise refusal from None
+    except ModelError as error:
+        if UNDESCRIBED not in str(refusal):
+            raise refusal from None
+        remedy = "--channels and --rate set its free sizes"
+        raise ModelError(f"{path} does not run on made-up input ({error}); {remedy}") from error
+    say(f"only the network of {name} is timed" + ("" if UNDESCRIBED in str(refusal) else f": {refusal}"))
+    content = path.read_bytes()
+    runtime = str(installed_runtime(format_of(content))).replace("_", "-")
+    for count, shapes in itertools.product(threads, inputs):
+        facts = {"model": name, "task": BARE, "input": shapes, "runtime": runtime, "size_kb": len(content) / 1024}
+        yield Case(str(path.resolve()), False, count, inputs[shapes], rate, BARE), facts
 
 
 def plan_peers(channels: Sequence[int], rate: int) -> Iterator[Planned]:
@@ -100,7 +126,9 @@ def measure(plan: Sequence[Planned], settings: Settings) -> list[dict[str, Any]]
     say("", passing=True)
     peers, job = {}, itemgetter("task", "pushes", "channels")
     for row, times, (case, _) in zip(rows, found, plan, strict=True):
-        row |= statistics(times, not case.is_peer)
+        row |= statistics(times, not case.is_peer and case.task != BARE)
+        if case.task == BARE:  # how much signal a call covers is unknown
+            row |= {"inference_ms": row["p50_ms"], "real_time_factor": None, "pushes": None, "channels": None}
         if case.is_peer:
             peers[job(row)] = row
     for row in rows:

@@ -39,6 +39,7 @@ def plot(results: Results, path: Path) -> None:
 
 def _label(row: Row) -> str:
     threads = f", {row['threads']} threads" if row["threads"] > 1 else ""
-    job = row.get("task", "") + (f" {row['pushes']}/s" if row.get("pushes", 1) > 1 else "")
+    job = row.get("task", "") + (f" {row['pushes']}/s" if (row.get("pushes") or 1) > 1 else "")
+    size = row.get("input") or f"{row['channels']} ch"
     name = f"{row['model']} {row.get('precision', '')}".strip()
-    return printable(f"{name}, {row['runtime']}, {job}, {row['channels']} ch{threads}")
+    return printable(f"{name}, {row['runtime']}, {job}, {size}{threads}")

@@ -18,6 +18,7 @@ COLUMNS = (
     Column("pushes", "/s", "d"),
     Column("threads", "thr", "d"),
     Column("channels", "ch", "d"),
+    Column("input", "input"),
     Column("size_kb", "KB", ",.1f"),
     Column("parameters", "params", ","),
     Column("load_ms", "load", ".1f"),
@@ -47,9 +48,9 @@ QUALITY_COLUMNS = (
 )
 LEGEND = (
     "Times are ms for each second of signal. /s: pushes, and so verdicts, a second. both: one pass for both tasks.\n"
-    "net: the network alone. pre: before it. RTF: time used / signal time."
+    "net: the network alone. pre: before it. RTF: time used / signal time. network: ms for one call."
 )
-IDENTITY = ("model", "precision", "runtime", "task", "threads", "channels")
+IDENTITY = ("model", "precision", "runtime", "task", "threads", "channels", "input")
 CHANGES = {"p50_ms": "p50_change", "size_kb": "size_change", "peak_mb": "peak_change"}
 
 Results = dict[str, Any]

@@ -7,6 +7,7 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from edge.errors import ModelError
+from edge.models.contract import check_outputs
 from edge.models.runtimes import PACKAGES, Run, format_of, installed_runtime, open_onnx, open_tflite
 from edge.models.spec import ModelSpec
 
@@ -41,7 +42,8 @@ def load_model(path: str | os.PathLike[str], threads: int = 1) -> Model:
 def open_model(content: bytes, threads: int = 1) -> Model:
     """The model in a file's content."""
     description, run = (open_tflite if format_of(content) == "tflite" else open_onnx)(content, threads)
-    return Model(ModelSpec.from_json(description), run)
+    check_outputs(spec := ModelSpec.from_json(description), run)
+    return Model(spec, run)
 
 
 def default_file(file_format: str) -> Path:

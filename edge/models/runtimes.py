@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
@@ -21,7 +22,7 @@ Run = Callable[..., Sequence[np.ndarray]]
 # The packages that run each format, best first.
 PACKAGES = {"onnx": ("onnxruntime",), "tflite": ("ai_edge_litert", "tflite_runtime")}
 DAMAGED = "it is damaged, or is not a model file: export it again with edge-quantize"
-UNDESCRIBED = "it has no eeg-edge description: export it with edge-quantize"
+UNDESCRIBED = "it has no eeg-edge description: edge-quantize adds one, given --rate and what else it asks for"
 KEPT_CHANNEL_COUNTS = 4
 KEPT_BINDINGS = 8
 MAX_BOUND_VALUES = 2**16  # a larger call gains nothing from it
@@ -49,21 +50,41 @@ def import_runtime(file_format: str) -> ModuleType:
         raise ModelError(f"{package} is installed but does not load ({error}): {remedy}") from error
 
 
-def open_onnx(content: bytes, threads: int) -> tuple[str | bytes, Run]:
+def onnx_session(content: bytes | str, threads: int) -> Any:
     onnxruntime = import_runtime("onnx")
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = threads
     options.log_severity_level = 4
     # Waiting threads would otherwise spin between windows, which heats a Pi.
     options.add_session_config_entry("session.force_spinning_stop", "1")
+    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"], enable_fallback=0)
+
+
+def open_onnx(content: bytes, threads: int) -> tuple[str | bytes, Run]:
+    import_runtime("onnx")
     try:
-        session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"], enable_fallback=0)
+        session = onnx_session(content, threads)
     except Exception as error:  # onnxruntime's errors share no narrower base class
         raise ModelError(DAMAGED) from error
     description = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
     if description is None:
         raise ModelError(UNDESCRIBED)
-    return description, _Onnx(session)
+    run, sources = _Onnx(session), session.get_inputs()
+    if len(sources) == 1 and len(shape := sources[0].shape) == 3 and 1 in shape[:2]:
+        return description, partial(_in_turn, run, shape[0] == 1, shape[1] == 1)
+    return description, run
+
+
+def _in_turn(run: Run, one_window: bool, one_channel: bool, windows: np.ndarray) -> Sequence[np.ndarray]:
+    """For a graph that takes one window or one channel at a time."""
+    inputs = windows.reshape(-1, 1, windows.shape[2]) if one_channel else windows
+    results = [run(part) for part in (inputs[:, None] if one_window else [inputs])]
+    return _by_window(list(map(np.concatenate, zip(*results, strict=True))), len(windows))
+
+
+def _by_window(outputs: Sequence[np.ndarray], count: int) -> list[np.ndarray]:
+    """Outputs of another rank break the contract, and stay as they are for the check to name."""
+    return [output.reshape(count, -1, output.shape[2]) if output.ndim == 3 else output for output in outputs]
 
 
 class _Onnx:
@@ -133,7 +154,9 @@ class _Tflite:
         self._lock = threading.Lock()
         try:
             self._shapes = [source["shape_signature"].tolist() for source in self._new().get_input_details()]
-            _, self._channels, _ = self._shapes[0]
+            if len(self._shapes[0]) != 3:
+                raise ModelError(f"it takes {tuple(self._shapes[0])}, and not (batch, channels, samples)")
+            self._channels = self._shapes[0][1]
             self._prepared(abs(self._channels))
         except (IndexError, RuntimeError, ValueError) as error:
             raise ModelError(DAMAGED) from error
@@ -156,7 +179,7 @@ class _Tflite:
             raise _failed(windows, error) from error
         joined = results[0] if len(results) == 1 else list(map(np.concatenate, zip(*results, strict=True)))
         if self._channels == 1:
-            return [output.reshape(len(windows), -1, output.shape[-1]) for output in joined]
+            return _by_window(joined, len(windows))
         return joined + given[-1:]
 
     def _prepared(self, channels: int) -> tuple[Any, list[int], list[int]]:

@@ -67,7 +67,7 @@ def test_a_file_that_loses_too_much_is_refused_and_the_old_one_stays(quantize, t
     ("line", "message"),
     [
         ("absent.safetensors", "there is no checkpoint absent.safetensors"),
-        ("taken.onnx --out x.onnx", "is not a checkpoint"),
+        ("taken.onnx --out x.onnx", "taken.onnx is damaged"),
         ("detector --out taken.onnx", "add --overwrite"),
         ("detector --out x.pt", "must end in one of .onnx, .tflite"),
         ("detector --out absent/x.onnx", "the folder absent does not exist"),

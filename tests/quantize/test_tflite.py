@@ -1,11 +1,16 @@
 """These need the tflite-export extra, which `make test-tflite` installs."""
 
+import argparse
 from importlib.util import find_spec
 
 import pytest
+import torch
+from torch import nn
 
 from edge.models.loading import open_model
 from quantize.export import Export
+from quantize.importing.describing import import_network
+from quantize.importing.flags import add_import_arguments
 from tests.support.networks import error, small, windows
 from training.architectures import build
 
@@ -22,6 +27,19 @@ def test_a_file_follows_torch_in_every_precision_and_says_nothing(architecture, 
         for count, channels in ((1, 1), (3, 8), (1, 37), (1, 80)):
             assert error(content, network, windows(network, count, channels)) < allowed, precision
     assert capfd.readouterr() == ("", "")
+
+
+def test_an_imported_network_converts_and_can_keep_its_activations_in_float(tmp_path):
+    torch.manual_seed(0)
+    own = nn.Sequential(nn.Conv1d(2, 16, 9), nn.ELU(), nn.AdaptiveAvgPool1d(1), nn.Flatten(), nn.Linear(16, 2))
+    torch.export.save(torch.export.export(own.eval(), (torch.zeros(1, 2, 128),)), tmp_path / "own.pt2")
+    add_import_arguments(parser := argparse.ArgumentParser())
+    flags = parser.parse_args(["--rate=128", "--labels=blink,clean", "--montage=Fp1,Fp2", "--scaling=zscore"])
+    network = import_network(str(tmp_path / "own.pt2"), flags, list)
+    export = Export(network, [signal := windows(network)], "tflite")
+    for content in (export.content("int8"), export.content("int8", None)):
+        assert error(content, network, signal) < 0.02
+        assert len(content) < len(export.content("fp32"))
 
 
 def test_a_large_model_keeps_its_weights_and_shrinks():

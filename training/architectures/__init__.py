@@ -39,7 +39,7 @@ def is_users(name: str) -> bool:
     return bool(re.fullmatch(r"[\w.]+:\w+", name))
 
 
-def import_class(name: str) -> None:
+def import_class(name: str) -> Any:
     """Import a user's module:Class, which runs their code. Only a name from the command line may get here.
 
     A checkpoint or a config that names a class can then use it, and never imports anything by itself.
@@ -58,6 +58,7 @@ def import_class(name: str) -> None:
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
         raise EdgeError(f"{name} is not a subclass of torch.nn.Module")
     _named[name] = kind
+    return kind
 
 
 def network_class(name: str) -> "type[Network]":

@@ -31,6 +31,31 @@ def score_batches(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
     return (_detector if model.spec.task == "detect" else _cleaner)(model, batches)
 
 
+def agreement(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
+    """How well a model follows the outputs that the batches hold as "original".
+
+    Detectors: the share of like verdicts, the mean of each verdict's largest change in probability, and the share
+    of verdicts other than the commonest.
+    Cleaners: the change to the cleaned signal, as a share of its RMS in each window.
+    """
+    pairs = [(model.run(batch["signal"].numpy())[0], batch["original"].numpy()) for batch in batches]
+    found, original = (
+        np.concatenate([one.reshape(-1, one.shape[2]) for one in side]) for side in zip(*pairs, strict=True)
+    )
+    if model.spec.task == "detect":
+        same = found.argmax(axis=1) == original.argmax(axis=1)
+        return {
+            "agreement": float(same.mean()),
+            "score_change": float(np.abs(found - original).max(axis=1).mean()),
+            "other_verdicts": float(1 - np.bincount(found.argmax(axis=1)).max() / len(found)),
+        }
+    power = np.concatenate([batch["clean"].numpy().var(axis=2, dtype=float).ravel() for batch in batches])
+    change = np.mean((found - original) ** 2, axis=1, dtype=float)
+    if not power.any():
+        raise EdgeError("the network's cleaned signal is flat throughout")
+    return {"signal_change": float(np.mean(metrics.rrmse(change[power > 0], power[power > 0])))}
+
+
 def _stream(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
     """Each scene goes through the live streams' own code, from behind their filters."""
     spec, size = model.spec, model.spec.window_samples

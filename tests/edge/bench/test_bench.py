@@ -132,6 +132,15 @@ def test_annotated_recordings_give_quality(recording, capsys):
     assert "AUROC" in capsys.readouterr().out
 
 
+def test_a_file_with_no_description_has_its_network_timed(tmp_path, capsys):
+    for name in ("default.onnx", "default.tflite"):
+        (tmp_path / name).write_bytes((DEFAULTS / name).read_bytes().replace(b"eeg_edge", b"somebody"))
+    rows = bench("default.onnx", "default.tflite", "--channels", "1", "--out", "a.png")
+    assert [(row["task"], row["input"]) for row in rows] == [("network", "(1, 1, 72) (1, 12) (4, 1, 56)")] * 2
+    assert all(row["p50_ms"] > 0 < row["peak_mb"] for row in rows)
+    assert "only the network" in capsys.readouterr().err
+
+
 def test_a_cleaner_that_does_nothing_scores_nothing(recording):
     model = load_model(RELEASED / "cleaner.onnx")
     idle = replace(model, run=lambda windows: [np.zeros((*windows.shape[:2], model.spec.output_samples))])
