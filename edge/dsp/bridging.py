@@ -53,7 +53,7 @@ class Bridge:
         last_present = np.maximum.accumulate(np.where(missing, -1 - self._gap_samples[:, None], index), axis=1)
         ages = np.hstack((self._gap_samples[:, None], index - last_present))
         predicted, resumed = missing & (ages[:, :-1] < self._limit), ~missing & (ages[:, :-1] > self._limit)
-        for column in np.flatnonzero((predicted | resumed).any(axis=0)):
+        for column in np.flatnonzero((predicted | resumed).any(axis=0)).tolist():
             at = lead + column
             for row in np.flatnonzero(resumed[:, column]):
                 self._hold(work[row], at, ages[row, column])

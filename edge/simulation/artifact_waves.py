@@ -32,7 +32,7 @@ def blinks(rng: Generator, samples: int, clips: Sequence[np.ndarray] = ()) -> np
     first, speed = rng.integers(max(1, len(clips))), rng.uniform(0.7, 1.25)
     for start in onsets(rng, samples, *((0.3, 1.0) if rng.random() < 0.1 else (0.6, rng.uniform(2.5, 9)))):
         if clips:
-            one = played(clips[(first + rng.integers(6)) % len(clips)], speed * rng.uniform(0.9, 1.1))
+            one = played(clips[int(first + rng.integers(6)) % len(clips)], speed * rng.uniform(0.9, 1.1))
         else:
             held_s = rng.exponential(0.02) if rng.random() < 0.88 else rng.uniform(0.1, 0.7)
             one = blink(closing_s, closing_s * rng.uniform(0.6, 1.8), held_s, rng.uniform(1.3, 2))
@@ -112,7 +112,7 @@ def pops(rng: Generator, samples: int, clips: Sequence[np.ndarray] = ()) -> np.n
     wave, simulated, start = np.zeros(samples), pop(log_uniform(rng, 0.03, 8)), 0
     longest_s = rng.uniform(1.5, 9)
     while start < samples:
-        one = clips[rng.integers(len(clips))] if clips else simulated
+        one = clips[int(rng.integers(len(clips)))] if clips else simulated
         place(wave, rng.choice([1, 1, -1]) * rng.uniform(0.5, 1) * one, start)
         start += len(one) * bool(clips) + round(rng.uniform(0.15, longest_s) * RATE_HZ)
     return wave

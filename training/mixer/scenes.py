@@ -130,7 +130,7 @@ class Scenes:
             return None
         frames = samples // STEP
         # Of a few stretches, the one with most seconds that are known to be clean, or known not to be.
-        known = (recorded.labels == 0).all(axis=0) if rng.random() < 0.4 else (recorded.labels > 0).any(axis=0)
+        known = np.asarray((recorded.labels == 0).all(0) if rng.random() < 0.4 else (recorded.labels > 0).any(0))
         start = max(rng.integers(room, size=4), key=lambda at: known[at : at + frames].sum())
         labels = recorded.labels[:, start : start + frames]
         rows = np.sort(np.argsort(rng.random(len(labels)) - 0.7 * (labels > 0).any(axis=1))[:channels])
