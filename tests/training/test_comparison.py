@@ -15,12 +15,15 @@ from training.loop import History
     [
         ([9, 5, 2, 2.1, 2, 1.99, 2.2, 2], True),
         ([9, 5, 2, 1.9, 1.8, 1.7, 1.6, 1.5], False),
+        ([9, 5, 2, 2, 1.995, 1.99, 1.985, 1.98], True),
+        ([9, 8, 7, 6, 5, 4, 3, 2.01, 2.008, 2.006, 2.004, 2.002, 2], False),
         ([9, 9, 9, 9, 9, 9, 9, 9], False),
         ([9, 2, 2], False),
     ],
 )
 def test_a_run_has_levelled_off_once_it_has_learnt_and_gains_no_more(losses, expected):
-    assert entries.levelled_off(History(validation_loss=losses)) is expected
+    assert entries.levelled_off(History([1000], validation_loss=losses)) is expected
+    assert not entries.levelled_off(History([20], validation_loss=losses))
 
 
 def test_harm_to_sleep_is_the_slow_power_that_is_lost_while_asleep():

@@ -11,7 +11,7 @@ from training.run import complete, train
 
 CPU_SECONDS = 480
 PATIENCE = 5  # of the twenty or more validations in a run
-LEAST_GAIN = 0.01
+LEAST_GAIN, FEWEST_STEPS = 0.02, 200
 # Large enough for a steady validation loss, and ending at a low rate, so that no model is judged on a noisy step.
 SCHEDULE = {"steps": 10**7, "validation_batches": 12, "patience": PATIENCE, "decay_to": 0.05}
 # The recordings have no ear electrodes, so the classifiers take 20 of their 22 channels.
@@ -66,12 +66,15 @@ def trained(name: str, data: Path, out: Path, cpu_seconds: float) -> dict[str, A
 
 
 def levelled_off(history: History) -> bool:
-    """Whether the last PATIENCE validations gained next to nothing, in a run that had learnt something."""
+    """Whether a run that had learnt something ran out of patience, or gained next to nothing in its second half.
+
+    The falling learning rate flattens the end of any curve, so the last few validations alone would say too little.
+    """
     untrained, *losses = history.validation_loss
-    if len(losses) <= PATIENCE:
+    best = min(losses)
+    if history.steps[-1] < FEWEST_STEPS or len(losses) <= PATIENCE or best > (1 - LEAST_GAIN) * untrained:
         return False
-    before = min(losses[:-PATIENCE])
-    return before < (1 - LEAST_GAIN) * untrained and min(losses[-PATIENCE:]) > (1 - LEAST_GAIN) * before
+    return min(losses[:-PATIENCE]) == best or best > (1 - LEAST_GAIN) * min(losses[: len(losses) // 2])
 
 
 def write_json(path: Path, content: object) -> None:
