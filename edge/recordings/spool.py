@@ -1,5 +1,6 @@
 """Numbers that may outgrow memory."""
 
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -7,6 +8,14 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 IN_MEMORY_BYTES = 1 << 22
+
+
+def has_room(size_bytes: int) -> bool:
+    """Whether a spool of this size would leave half of the temporary folder's free space."""
+    try:
+        return size_bytes <= IN_MEMORY_BYTES or 2 * size_bytes < shutil.disk_usage(tempfile.gettempdir()).free
+    except OSError:
+        return False
 
 
 class Spool:

@@ -1,6 +1,7 @@
-"""Text tables as sources. One pass finds the timing and the events; the samples are parsed again as they are read."""
+"""Text tables as sources. One pass finds the timing and the events, and spools the samples where there is room."""
 
 import re
+import weakref
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -15,7 +16,7 @@ from edge.cli import printable
 from edge.recordings.lines import is_utf8, line_blocks
 from edge.recordings.recording import Annotation, RecordingError, quoted
 from edge.recordings.source import Gap, Source, check_annotation_count, exact_rate
-from edge.recordings.spool import Spool
+from edge.recordings.spool import Spool, has_room
 from edge.recordings.text.cells import Times, is_missing, is_number
 from edge.recordings.text.clock import UNKNOWN
 from edge.recordings.text.dialects import find_dialect
@@ -23,7 +24,8 @@ from edge.recordings.text.rows import Rows, Table
 from edge.recordings.text.table_shape import Layout, find_layout
 from edge.recordings.text.timing import as_date, settle_timing
 
-KEPT_VALUES = 1 << 20  # a table up to this size is parsed only once
+SPOOLED_PER_BYTE = 8  # at the most: an empty cell takes one byte
+SPOOLED_VALUES = 1 << 16  # read back at a time
 HEAD_ROWS, HEAD_BLOCKS = 600, 8  # how much is looked at to tell the layout and the columns
 MOST_DAMAGED_SHARE = 0.05
 EVENT_SEPARATOR = " | "
@@ -116,7 +118,9 @@ class _Text:
         self._table = Table(path, encoding, layout, keep_empty=dialect.time is None and dialect.counter is None)
         self._columns = list(dialect.channels)
         self._eeg = [place for place, each in enumerate(dialect.channels.values()) if each.eeg is not False]
-        self._kept: list[np.ndarray] | None = []
+        self._spool = Spool() if has_room(SPOOLED_PER_BYTE * path.stat().st_size) else None
+        if self._spool is not None:
+            weakref.finalize(self, self._spool.close)
         self.samples, self.start_s = 0, np.nan
         self.peaks = np.full(len(self._columns), -1.0)
         self.events = _Events()
@@ -173,8 +177,8 @@ class _Text:
             empty += int(np.isnan(block.values[self._eeg][np.isfinite(block.values[self._eeg]).any(axis=1)]).sum())
             self.peaks = np.fmax(self.peaks, np.fmax.reduce(np.abs(block.values), axis=1, initial=-1))
             self.samples += len(block.kept)
-            if self._kept is not None:
-                self._kept = [*self._kept, block.values] if self.samples * len(self._columns) <= KEPT_VALUES else None
+            if self._spool is not None:
+                self._spool.append(block.values.T)
         self._judge(damaged_lines, empty)
 
     def _add_timed_events(self, rows: Rows, columns: Sequence[int], samples: list[int]) -> None:
@@ -213,12 +217,21 @@ class _Text:
     def read(self, rows: Sequence[int]) -> Iterator[list[np.ndarray]]:
         # A file that is still being recorded is read only as far as it went when it was opened.
         left = self.samples
-        for values in (block.values for block in self._blocks()) if self._kept is None else self._kept:
+        for values in self._values():
             yield list(values[list(rows), :left])
             left -= values.shape[1]
             if left <= 0:
                 return
         raise RecordingError("it became shorter while it was read")
+
+    def _values(self) -> Iterator[np.ndarray]:
+        if self._spool is None:
+            yield from (block.values for block in self._blocks())
+            return
+        width = len(self._columns)
+        step = SPOOLED_VALUES // width * width or width
+        for first in range(0, len(self._spool), step):
+            yield self._spool[first : first + step].reshape(-1, width).T
 
 
 class _Events:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import edge
-from edge.recordings import RecordingError, lines
+from edge.recordings import RecordingError, lines, spool
 from edge.recordings.text import reading
 from tests.support.recordings import NAMES, gaps, noise, saved, table, times
 
@@ -71,13 +71,22 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, variant):
 
 
 @pytest.mark.parametrize("variant", ["clean", "blank rows", "quoted", "cut in the last cell", "totals row"])
-def test_block_boundaries_and_a_second_parse_change_nothing(tmp_path, monkeypatch, variant):
+@pytest.mark.parametrize("room", [False, True])
+def test_block_boundaries_and_a_second_parse_change_nothing(tmp_path, monkeypatch, variant, room):
     monkeypatch.setattr(lines, "BLOCK_CHARACTERS", 1777)
-    monkeypatch.setattr(reading, "KEPT_VALUES", 0)
+    monkeypatch.setattr(reading, "SPOOLED_VALUES", 100)
+    monkeypatch.setattr(reading, "has_room", lambda _: room)
     with edge.open_recording(saved(tmp_path, VARIANTS[variant])) as reader:
         chunks = list(reader.chunks(64))
     assert [chunk.shape[1] for chunk in chunks] == [64] * 7 + [52]
     np.testing.assert_allclose(np.hstack(chunks), SIGNAL, atol=1e-6)
+
+
+def test_a_table_that_outgrows_memory_is_parsed_only_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1000)
+    with edge.open_recording(path := saved(tmp_path, CLEAN)) as reader:
+        path.write_text("")
+        np.testing.assert_allclose(np.hstack(list(reader.chunks())), SIGNAL, atol=1e-6)
 
 
 @pytest.mark.parametrize(
