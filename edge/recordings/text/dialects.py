@@ -60,6 +60,7 @@ class Dialect:
     usual_hz: float | None = None
     rail_uv: float | None = None
     zero_first_row: bool = False
+    daisy: bool = False  # whose first sample is invalid, if the file begins with the stream
     event_only_rows: bool = False
     chunked: bool = False
     notes: list[str] = field(default_factory=list)
@@ -206,6 +207,7 @@ def _openbci(dialect: Dialect, layout: Layout, preamble: str) -> None:
         _name_board_columns(dialect, 1, count)
     _in_microvolts(dialect, range(1, count + 1))
     dialect.rail_uv = CYTON_RAIL_UV if count >= 8 and "Synthetic" not in preamble else None
+    dialect.daisy = count == 16
 
 
 def _brainflow(dialect: Dialect, head: Sequence[np.ndarray], width: int) -> None:
@@ -223,6 +225,7 @@ def _brainflow(dialect: Dialect, head: Sequence[np.ndarray], width: int) -> None
         dialect.channels = {at: Channel(f"Column {at}", "uV", False) for at in dialect.channels}
     dialect.channels[width - 1] = Channel("Marker", eeg=False)
     dialect.rail_uv = CYTON_RAIL_UV if width in (24, 32) else None
+    dialect.daisy = count == 16
 
 
 def _name_board_columns(dialect: Dialect, first: int, count: int) -> None:

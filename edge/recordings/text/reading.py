@@ -17,6 +17,7 @@ from edge.recordings.lines import is_utf8, line_blocks
 from edge.recordings.recording import Annotation, RecordingError, quoted
 from edge.recordings.source import Gap, Source, check_annotation_count, exact_rate
 from edge.recordings.spool import Spool, has_room
+from edge.recordings.stand_ins import starts_with_a_leap
 from edge.recordings.text.cells import Times, is_missing, is_number
 from edge.recordings.text.clock import UNKNOWN
 from edge.recordings.text.dialects import find_dialect
@@ -121,6 +122,7 @@ class _Text:
         self._spool = Spool() if has_room(SPOOLED_PER_BYTE * path.stat().st_size) else None
         if self._spool is not None:
             weakref.finalize(self, self._spool.close)
+        self._invalid_first = False
         self.samples, self.start_s = 0, np.nan
         self.peaks = np.full(len(self._columns), -1.0)
         self.events = _Events()
@@ -150,6 +152,9 @@ class _Text:
                 keep &= ~np.isnan(values).all(axis=0)
             if first and len(rows):
                 keep[0] &= not dialect.zero_first_row or bool(values[:, 0].any())
+                if dialect.daisy and starts_with_a_leap(values[self._eeg][:, keep]):
+                    values[self._eeg, keep.argmax()] = np.nan
+                    self._invalid_first = True
                 first = False
             if dialect.validity is not None:
                 values[np.ix_(self._eeg, values[self._columns.index(dialect.validity)] == 0)] = np.nan
@@ -204,6 +209,9 @@ class _Text:
                 f"it has {len(self._columns)} columns and {self.samples} rows; "
                 "a table needs one row for each sample and one column for each channel"
             )
+        if self._invalid_first:
+            self.notes.append("its first sample is invalid, as a Daisy's is, and is marked as lost")
+            empty = max(0, empty - len(self._eeg))
         if damaged_lines:
             problem = f"{len(damaged_lines)} row(s) have too few or too many cells, first on line {damaged_lines[0]}"
             if len(damaged_lines) > 1 + MOST_DAMAGED_SHARE * self.samples:

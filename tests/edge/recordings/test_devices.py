@@ -34,6 +34,22 @@ def test_brainflow_csv(tmp_path, width, channels, rate, step):
     np.testing.assert_allclose(recording.signal[:, 302:], rows[1 : 1 + channels, 302:])
 
 
+@pytest.mark.parametrize("gui", [False, True])
+def test_a_daisys_invalid_first_sample_is_lost_and_raises_no_alert(tmp_path, gui):
+    rows = board_rows(32, 16, 125, 2)
+    valid = rows[1:17].copy()
+    rows[1:17, 0] /= 2
+    header = "%OpenBCI Raw EEG Data\n%Number of channels = 16\n%Sample Rate = 125 Hz" * gui
+    written = np.insert(rows[:20], 0, 0, axis=1) if gui else rows
+    np.savetxt(path := tmp_path / "daisy.txt", written.T, "%f", ", " if gui else "\t", header=header, comments="")
+    recording = edge.read_recording(path)
+    assert gaps(recording) == [(0, 1)]
+    assert recording.notes == ["its first sample is invalid, as a Daisy's is, and is marked as lost"]
+    np.testing.assert_allclose(recording.signal[:, 1:], valid[:, 1:])
+    found, expected = ([each.label for each in edge.detect(signal, 125)] for signal in (recording.signal, valid))
+    assert found == expected
+
+
 def test_brainflow_csv_of_an_unknown_board_needs_its_channels_picked(tmp_path):
     rows = board_rows(12, 8, 256)
     np.savetxt(path := tmp_path / "crown.csv", rows.T, "%f", "\t")
