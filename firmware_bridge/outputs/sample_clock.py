@@ -6,7 +6,10 @@ MAX_DRIFT = 0.005  # how much slower than its stated rate a board's clock may ru
 
 
 class SampleClock:
-    """`zero_s` is `time.perf_counter` at the stream's first sample, as the latest arrivals place it."""
+    """`zero_s` is `time.perf_counter` at the stream's first sample, as the latest arrivals place it.
+
+    It is cheap enough to ask at every step. A board's `Timeline` is finer, but fits a line for each question.
+    """
 
     def __init__(self, sampling_rate: float) -> None:
         self.zero_s = float("inf")

@@ -16,6 +16,7 @@ from firmware_bridge.run.wiring import make_alerts
 def await_source(config: Config) -> Source | None:
     """Keep the alerts and systemd informed until the stream is there. None means that the run was stopped first."""
     watchdog, absence, said = Watchdog(), "", list[str]()
+    page_promised = False
     with StopSignals() as signals, ThreadPoolExecutor(1) as pool, ExitStack() as stack:
         alerts = []
         for _, alert in make_alerts(config):
@@ -35,6 +36,9 @@ def await_source(config: Config) -> Source | None:
             for fault in faults:
                 if fault not in said:
                     print(printable(fault), file=sys.stderr)
+            if absence and config.web and not page_promised:
+                print("the live page starts once the stream is there", file=sys.stderr)
+                page_promised = True
             said = faults
             watchdog.ping(absence or f"looking for the LSL stream {config.lsl_in!r}")
     return None

@@ -82,8 +82,9 @@ def test_with_wait_an_absent_stream_is_a_fault_on_the_alerts_until_it_comes(tmp_
             alerts.expect("FAULT", "board")
             run.terminate()
             assert run.wait() == 0
-        with process(*flags) as run:
+        with process(*flags, "--web", 18080) as run:
             assert "there is no LSL stream 'amp'" in run.stderr.readline()
+            assert "the live page starts once" in run.stderr.readline()
             with Amplifier(wave(10, 20)):
                 assert len(run.communicate()[0].splitlines()) == 5
             assert run.returncode == 0
