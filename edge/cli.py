@@ -95,9 +95,18 @@ def needs_extra(extra: str) -> Iterator[None]:
     try:
         yield
     except ModuleNotFoundError as error:
-        raise EdgeError(
-            f"this needs {error.name}, from the '{extra}' extra: run pip install '.[{extra}]' in the eeg-edge folder"
-        ) from error
+        raise EdgeError(f"this needs {error.name}, from the '{extra}' extra: {install_advice(extra)}") from error
+
+
+def install_advice(extra: str) -> str:
+    """How to add an extra. Who installed from a git URL has no folder, and gets the same commit again."""
+    import json
+    from importlib.metadata import PackageNotFoundError, distribution
+
+    with suppress(PackageNotFoundError, ValueError, KeyError):
+        origin = json.loads(distribution("eeg-edge").read_text("direct_url.json") or "")
+        return f'run pip install "eeg-edge[{extra}] @ git+{origin["url"]}@{origin["vcs_info"]["commit_id"]}"'
+    return f"run pip install '.[{extra}]' in the eeg-edge folder"
 
 
 @contextmanager

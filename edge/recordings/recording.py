@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.cli import install_advice
 from edge.errors import EdgeError
 
 GAP = "BAD_gap"
@@ -49,4 +50,4 @@ def quoted(text: str) -> str:
 
 
 def missing_extra(problem: str, extra: str) -> RecordingError:
-    return RecordingError(f"{problem}: run pip install '.[{extra}]' in the eeg-edge folder")
+    return RecordingError(f"{problem}: {install_advice(extra)}")

@@ -1,6 +1,7 @@
 """What every command shares."""
 
 import io
+import json
 import os
 import subprocess
 import sys
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.cli import run_command, whole_file
+from edge.cli import needs_extra, run_command, whole_file
 from edge.errors import EdgeError
 
 
@@ -61,3 +62,22 @@ def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
     with pytest.raises(EdgeError, match="folder or a device"), whole_file(pipe) as scratch:
         scratch.touch()
     assert pipe.is_fifo()
+
+
+@pytest.mark.parametrize(
+    ("origin", "advice"),
+    [
+        ({"vcs_info": {"vcs": "git", "commit_id": "abc"}}, 'pip install "eeg-edge[mne] @ git+file:///repository@abc"'),
+        ({"dir_info": {}}, "pip install '.[mne]' in the eeg-edge folder"),
+        (None, "pip install '.[mne]' in the eeg-edge folder"),
+    ],
+)
+def test_a_missing_extra_is_added_the_way_the_package_was_installed(tmp_path, monkeypatch, origin, advice):
+    (folder := tmp_path / "eeg_edge-1.dist-info").mkdir()
+    (folder / "METADATA").write_text("Name: eeg-edge\n")
+    if origin:
+        (folder / "direct_url.json").write_text(json.dumps({"url": "file:///repository", **origin}))
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(EdgeError) as caught, needs_extra("mne"):
+        raise ModuleNotFoundError(name="mne")
+    assert str(caught.value).endswith(advice)
