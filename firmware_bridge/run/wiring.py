@@ -56,10 +56,13 @@ class Wiring(ExitStack):
         return saver
 
     def add_lsl(self) -> None:
+        from firmware_bridge.boards.lsl_library import load_pylsl
         from firmware_bridge.outputs.lsl import LslOutlets
 
         if not self._source.realtime:
             raise EdgeError("LSL clients need a file at its own speed: add --realtime")
+        if not self._config.wait:
+            load_pylsl()  # trying again installs nothing
         self._add("lsl", Guarded("LSL", partial(LslOutlets, self._source)), self._session.outputs)
 
     def add_page(self, saver: "Saver | None", say: Callable[[str], None]) -> None:

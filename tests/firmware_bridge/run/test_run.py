@@ -3,6 +3,7 @@ import os
 import re
 import select
 import subprocess
+import sys
 import tracemalloc
 
 import mne
@@ -197,6 +198,13 @@ def test_a_busy_port_is_left_alone(run, tmp_path, driver):
     with EmulatedCyton(tmp_path / "cyton", np.zeros((8, 1))) as board, serial.Serial(board.port, exclusive=True):
         assert "is busy" in run("--board", "cyton", "--port", board.port, "--driver", driver, code=1).err
         assert not board.commands
+
+
+def test_lsl_without_its_extra_is_an_error_unless_the_run_must_go_on(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pylsl", None)
+    flags = ("--demo", "--lsl", "--duration", 0.1)
+    assert re.fullmatch("edge-run: this needs pylsl, from the 'lsl' extra: .*\n", run(*flags, code=1).err)
+    assert "the 'lsl' extra" in run(*flags, "--wait").err
 
 
 def test_a_file_needs_no_heavy_import(file):
