@@ -1,4 +1,4 @@
-"""The serial line protocol, which docs/alerts.md describes: $EDGE,1,17,ALERT,eye,97,3*hh"""
+"""The serial line protocol, which docs/live.md describes: $EDGE,1,17,ALERT,eye,97,3*hh"""
 
 import re
 from functools import reduce

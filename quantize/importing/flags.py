@@ -14,7 +14,7 @@ NAMES = (
 
 
 def add_import_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("your own network", "How it was trained; see docs/own-model.md.").add_argument
+    add = parser.add_argument_group("your own network", "How it was trained; see docs/quantize.md.").add_argument
     add("--task", choices=("detect", "clean"), help="default: told from the shape of its output")
     add("--rate", type=float, metavar="HZ", help="the sampling rate of its input")
     add("--labels", type=_words, metavar="A,B", help="a detector's classes in its own order, one of them 'clean'")

@@ -66,7 +66,7 @@ def pins():
 
 
 class Receiver(Pluggable):
-    """The far end of an alert port, which checks each line as docs/alerts.md describes it."""
+    """The far end of an alert port, which checks each line as docs/live.md describes it."""
 
     def __init__(self, link):
         super().__init__(link)
