@@ -46,7 +46,7 @@ test-tflite: $(TFLITE_VENV)/.tflite
 	$(TFLITE_VENV)/bin/pytest -p no:anyio tests/quantize/test_tflite.py $(ARGS)
 
 tables: $(TFLITE_VENV)/.tflite
-	$(TFLITE_VENV)/bin/python -m benchmarks speed ../shared/data $(ARGS)
+	$(TFLITE_VENV)/bin/python -m benchmarks architecture-speed $(dir $(DATA)) $(ARGS)
 
 $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(TFLITE_VENV)

@@ -33,20 +33,21 @@ SHOWN = ("model", "precision", "runtime", "pushes", "size_kb", "p50_ms", "p99_ms
 COLUMNS = (*(column for column in results.COLUMNS if column.key in SHOWN), Column("loss", "loss", "z.2f"))
 
 
-def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
+def tables(data: Path, runs: Path) -> Iterator[Table]:
     out = runs / "tables"
-    defaults = _forms(data, runs, "cleaner")
-    papers = [file for name in ENTRIES for file in _forms(data, runs, name)]
-    searched = _convert(data, runs, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
-    kim = [out / "kim-cnn.onnx" / "kim-cnn-00-fp32.onnx", searched / f"{SEARCHED}.onnx"]
-
-    main_run = _bench(out / "defaults.json", [*defaults, *kim], "--peers", "--windows", "3000")
-    channels_run = _bench(out / "channels.json", [], "--channels", "1", "8", "16", "32", "80")
+    defaults = [file for file in _forms(data, runs, "cleaner") if "fp16" not in file.name]
+    main_run = _bench(out / "defaults.json", defaults, "--peers", "--windows", "1500")
+    channels_run = _bench(out / "channels.json", [], "--channels", "1", "8", "16", "32", "80", "--windows", "200")
     yield Table("machine", "\n".join(f"- {markdown_text(line)}" for line in results.heading(main_run)[:-1]))
-    yield Table("defaults", as_markdown(COLUMNS, [row for row in main_run["rows"] if row.get("precision") != "fp16"]))
+    yield Table("defaults", as_markdown(COLUMNS, main_run["rows"]))
     paced_run = _bench(out / "paced.json", [], "--realtime")
     yield Table("channels", by_channels(channels_run["rows"], paced_run["rows"]))
-    yield Table("papers", by_model(_bench(out / "papers.json", papers, "--windows", "100")["rows"]))
+
+
+def paper_tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
+    papers = [file for name in ENTRIES for file in _forms(data, runs, name)]
+    searched = _convert(data, runs, "kim-cnn", f"{SEARCHED}.onnx", ["--max-loss", "2"])
+    yield Table("papers", by_model(_bench(runs / "tables" / "papers.json", papers, "--windows", "100")["rows"]))
     shutil.copy(searched / f"{SEARCHED}.onnx.png", docs / "quantize-search.png")
 
 
