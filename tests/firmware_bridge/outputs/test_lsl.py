@@ -39,7 +39,7 @@ def test_a_real_client_gets_the_cleaned_signal_and_the_verdicts():
     assert about == [list(NAMES), ["microvolts"] * 8, 250]
 
     samples, stamps_s = (np.array(column) for column in zip(*signal, strict=True))
-    expected = edge.clean(SimulatedPerson().take(250 * 125), 250).T
+    expected = edge.clean(SimulatedPerson().take(250 * 125), 250, NAMES).T
     first = np.abs(expected - samples[10]).sum(axis=1).argmin() - 10
     np.testing.assert_allclose(samples, expected[first : first + 750], atol=0.5)
     assert np.median(np.diff(stamps_s)) == pytest.approx(1 / 250, rel=0.01)

@@ -150,11 +150,11 @@ def test_a_reader_that_stops_reading_holds_up_neither_alerts_nor_ctrl_c(board, r
     ) as child:
         fcntl.fcntl(child.stdout, fcntl.F_SETPIPE_SZ, 4096)
         receiver.expect("FAULT", "stdout")
-        board.drop(3)
+        board.drop(70)
         receiver.expect("FAULT", "no_signal")
         child.send_signal(signal.SIGINT)
         assert child.wait(60) == 0
-        assert re.search(r"read too slowly.* 3 samples lost", child.stderr.read(), re.DOTALL)
+        assert re.search(r"read too slowly.* 70 samples lost", child.stderr.read(), re.DOTALL)
 
 
 def test_a_full_disk_is_a_fault_and_saving_goes_on_in_a_new_file(board, receiver, tmp_path):

@@ -161,7 +161,7 @@ def test_flags_override_the_config_that_they_printed(run, file, tmp_path):
 @pytest.mark.parametrize(
     ("args", "message"),
     [
-        ("", "give --board NAME, --file FILE or --demo"),
+        ("", "give --board NAME, --lsl-in NAME, --file FILE or --demo"),
         ("--file absent.edf", "absent.edf"),
         ("--config absent.toml", "cannot read the config absent.toml"),
         ("--demo --detector absent.onnx", "cannot read the model absent.onnx"),
