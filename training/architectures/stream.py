@@ -1,6 +1,7 @@
 """The default model: one recurrent network that names artifacts and estimates them, frame by frame."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple
 
 import torch
@@ -21,6 +22,9 @@ from training.soap import Soap
 
 KEY = 4  # numbers by which a channel chooses its neighbours
 LARGEST_CELL = 6.0
+# Chosen on the validation people: "normal" is about as high as it goes before blinks are missed or left.
+SENSITIVITIES = {"low": 0.85, "normal": 0.6, "high": 0.3}
+STRENGTHS = {"low": 0.9, "normal": 0.6, "high": 0.3}
 
 
 class Outputs(NamedTuple):
@@ -123,6 +127,11 @@ class StreamNetwork(Network):
         # Lone seconds are chosen for their artifacts, and would teach the cleaner to be rash after a cold start.
         cleans = "clean" in batch and batch["signal"].shape[2] > RATE
         return loss + cleaning_loss(artifact, kinds, batch, self.parts) if cleans else loss
+
+    def calibrate(self, batches: Sequence[Batch]) -> None:
+        provenance, stream = self.spec.provenance, self.spec.stream
+        if stream and provenance.get("dataset") == "mixtures" and "fine_tuned_from" not in provenance:
+            self.spec = replace(self.spec, thresholds=SENSITIVITIES, stream=replace(stream, strengths=STRENGTHS))
 
     def optimizer(self) -> torch.optim.Optimizer:
         filters = [self.bank.weight, self.synthesis.weight]
