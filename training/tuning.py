@@ -62,7 +62,7 @@ class Rehearsed:
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
         if rng.random() >= self._share:
             return self._held(dict(self._dataset.batch(rng, size)), self._tasks)
-        # The first default models count their batches in windows here, and in channels there.
+        # The windowed detector and cleaner count their batches in windows here, and in channels there.
         batch = self._simulated.batch(rng, 4 * size if self.spec.architecture in ("detector", "cleaner") else size)
         if self._start:
             del batch["clean"]

@@ -60,7 +60,7 @@ class System:
 
     @property
     def model_suffix(self) -> str:
-        """The format of the default models there."""
+        """The format of the default model there."""
         return ".tflite" if self.architecture == "armhf" else ".onnx"
 
     def __str__(self) -> str:

@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 ARCHITECTURES = {
     "stream": "stream:StreamNetwork",
-    "detector": "detector:DefaultDetector",
-    "cleaner": "cleaner:DefaultCleaner",
+    "detector": "detector:WindowedDetector",
+    "cleaner": "cleaner:WindowedCleaner",
     "kim-rnn": "kim:KimRnn",
     "kim-cnn": "kim:KimCnn",
     "kim-deep-cnn": "kim:KimDeepCnn",

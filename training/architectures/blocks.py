@@ -1,4 +1,4 @@
-"""Layers that the default models share.
+"""Layers that the windowed detector and cleaner share.
 
 Tensors are (batch, features, channels, time) and kernels are one channel high, so every channel has the same weights.
 """

@@ -1,4 +1,4 @@
-"""The default cleaner: it estimates each channel's artifact, and says where there is one."""
+"""The windowed cleaner: it estimates each channel's artifact, and says where there is one."""
 
 import torch
 from torch import Tensor, nn
@@ -27,8 +27,8 @@ CLEAN_WEIGHT = 0.1  # of windows with no artifact, in the estimate's loss
 LARGE_UV = 25.0  # brain signal with a higher RMS always counts in full
 
 
-class DefaultCleaner(Network):
-    """The shipped cleaner: masks over a learnt filter bank, for any number of channels.
+class WindowedCleaner(Network):
+    """Masks over a learnt filter bank, for any number of channels.
 
     The filter bank and its inverse stay in float, so the rounding of the int8 part between them is in
     proportion to the artifact, however large that is.

@@ -1,4 +1,4 @@
-"""The default detector: it labels each channel of a window, whatever their number."""
+"""The windowed detector: it labels each channel of a window, whatever their number."""
 
 import math
 from collections.abc import Sequence
@@ -27,8 +27,8 @@ THRESHOLDS = {"low": 0.6, "normal": 0.25, "high": 0.1}
 CHANNEL_DISCOUNT = 1.0
 
 
-class DefaultDetector(Network):
-    """The shipped detector: a small convolutional network that takes any number of channels."""
+class WindowedDetector(Network):
+    """A small convolutional network that takes any number of channels."""
 
     float_modules = ("bank", "compand")
 

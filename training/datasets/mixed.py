@@ -30,7 +30,7 @@ from training.network import Batch
 if TYPE_CHECKING:
     from training.datasets import Dataset
 
-# The folder that the default models learn from has its artifacts under these names.
+# The folder that the default model learns from has its artifacts under these names.
 DEFAULTS_FOLDER = {"eye": "eog/*.edf", "muscle": "body_noise/muscle.edf", "motion": "body_noise/electrode_motion.edf"}
 QUIET_S = 30.0
 PAUSE_S = (2.0, 4.5)
