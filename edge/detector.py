@@ -112,7 +112,7 @@ class Detector:
             unusable = self._inputs_from(list(faults)) if faults else []
             notes.append((round(self._windows_done * self._hop_s, 6), unusable, faults))
             self._move_to(self._windows_done + 1)
-        stacked = windows[0][None] if len(windows) == 1 and self._spec.stream else np.array(windows)
+        stacked = np.array(windows)
         outputs = stacked[:, :, 0] if self._spec.stream else self._run(stacked, [note[1] for note in notes])
         check_finite(self._front.model, outputs)
         verdicts = []
