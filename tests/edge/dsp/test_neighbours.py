@@ -42,3 +42,14 @@ def test_dead_and_identical_channels_do_no_harm():
     brain, signal, artifact = scene()
     signal[:, 3], signal[:, 2] = 0, signal[:, 1]
     assert np.std((signal[..., PLACES] - refined(signal, artifact) - brain)[-20:, 0]) < 0.2 * brain[:, 0].std()
+
+
+def test_a_rhythm_that_survived_on_every_channel_keeps_its_size():
+    rng = np.random.default_rng(1)
+    for mixing in (np.eye(4), np.ones((4, 4)) + 0.2 * np.eye(4)):  # unrelated channels, and close ones
+        brain = mixing @ (10 * np.sin(2 * np.pi * 20 / 128 * np.arange(72) + rng.uniform(0, 2 * np.pi, (200, 4, 1))))
+        muscle = np.zeros_like(brain)
+        muscle[-20:] = 300 * np.sin(2 * np.pi * 33 / 128 * np.arange(72))
+        signal = (brain + muscle).astype(np.float32)
+        left = signal[..., PLACES] - refined(signal, muscle[..., PLACES].astype(np.float32))
+        assert 0.95 < left[-20:].std() / brain[-20:].std() < 1.08
