@@ -88,7 +88,11 @@ class Detector:
             self._seen.extend(seen.frames.labels.swapaxes(0, 1))
         verdicts: list[Verdict] = []
         while self._ready():
-            verdicts += self._judge()
+            if self._spec.stream:
+                start_s, faults, frame = self._next_window()
+                verdicts.append(self._verdict(start_s, faults, frame[:, 0]))
+            else:
+                verdicts += self._judge_windows()
         self._raw.forget_before(self._raw_start)
         self._seen.forget_before(self._start)
         return verdicts
@@ -103,32 +107,33 @@ class Detector:
     def _ready(self) -> bool:
         return self._raw_start + self._raw_samples <= self._raw.end and self._start + self._seen_span <= self._seen.end
 
-    def _judge(self) -> list[Verdict]:
-        notes = []
-        windows: list[np.ndarray] = []
-        while len(windows) < BATCH_WINDOWS and self._ready():
-            faults = find_faults(self._raw.window(self._raw_start, self._raw_samples), self._rail_uv)
-            windows.append(self._seen.window(self._start, self._seen_span))
-            unusable = self._inputs_from(list(faults)) if faults else []
-            notes.append((round(self._windows_done * self._hop_s, 6), unusable, faults))
-            self._move_to(self._windows_done + 1)
-        stacked = np.array(windows)
-        outputs = stacked[:, :, 0] if self._spec.stream else self._run(stacked, [note[1] for note in notes])
-        check_finite(self._front.model, outputs)
-        verdicts = []
-        for (start_s, unusable, faults), probabilities in zip(notes, outputs.tolist(), strict=True):
-            named = {self._names[row]: fault for row, fault in faults.items()}
-            verdicts.append(Verdict(start_s, *self._decide(probabilities, unusable), named, self._spec.window_s))
-        return verdicts
+    def _next_window(self) -> tuple[float, dict[int, str], np.ndarray]:
+        """Its start, its faults, and what the model saw or said of it."""
+        done, seen = self._windows_done, self._seen.window(self._start, self._seen_span)
+        faults = find_faults(self._raw.window(self._raw_start, self._raw_samples), self._rail_uv)
+        self._move_to(done + 1)
+        return round(done * self._hop_s, 6), faults, seen
 
-    def _run(self, windows: np.ndarray, unusable: list[list[int]]) -> np.ndarray:
-        """The probabilities from a model that takes whole windows."""
-        if self._montage is not None:
-            windows = self._montage @ windows
-        for window, rows in zip(windows, unusable, strict=True):
+    def _judge_windows(self) -> list[Verdict]:
+        """For a model that takes whole windows, which it does faster in batches."""
+        found: list[tuple[float, dict[int, str], np.ndarray]] = []
+        while len(found) < BATCH_WINDOWS and self._ready():
+            found.append(self._next_window())
+        starts_s, faults, seen = zip(*found, strict=True)
+        windows = np.array(seen) if self._montage is None else self._montage @ np.array(seen)
+        for window, rows in zip(windows, faults, strict=True):
             if rows:
-                window[rows] = 0
-        return self._front.model.run(scale_windows(windows, self._spec)[0])[0]
+                window[self._inputs_from(list(rows))] = 0
+        return list(
+            map(self._verdict, starts_s, faults, self._front.model.run(scale_windows(windows, self._spec)[0])[0])
+        )
+
+    def _verdict(self, start_s: float, faults: dict[int, str], probabilities: np.ndarray) -> Verdict:
+        rows = check_finite(self._front.model, probabilities).tolist()
+        if not faults:
+            return Verdict(start_s, *self._decide(rows, []), {}, self._spec.window_s)
+        named = {self._names[row]: fault for row, fault in faults.items()}
+        return Verdict(start_s, *self._decide(rows, self._inputs_from(list(faults))), named, self._spec.window_s)
 
     def _inputs_from(self, channels: list[int]) -> list[int]:
         """The network's inputs that draw on these channels."""

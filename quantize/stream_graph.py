@@ -15,17 +15,15 @@ from training.architectures.stream import StreamNetwork
 from training.architectures.stream_bands import COEFFICIENTS, SLOW
 
 Value = TypeVar("Value")
-STEEP = 1e12
+TOP = 6.0  # an LSTM's input lies between 0 and this
 
 
 class Recurrence(NamedTuple):
-    """An LSTM's weights, with the gates in torch's order, and the range that its input is clipped to."""
+    """An LSTM's weights, with the gates in torch's order."""
 
     forward: np.ndarray
     recurrent: np.ndarray
     bias: np.ndarray
-    low: float
-    high: float
 
 
 class Graph(Protocol[Value]):
@@ -39,7 +37,8 @@ class Graph(Protocol[Value]):
     def dense(self, source: Value, weights: np.ndarray, bias: np.ndarray | None = None, exact: bool = False) -> Value:
         """Weights are (outputs, inputs). Exact ones handle microvolts, and are float32 in every precision."""
 
-    def clip(self, source: Value, low: float, high: float) -> Value: ...
+    def clip(self, source: Value) -> Value:
+        """Between 0 and TOP."""
 
     def join(self, sources: Sequence[Value], axis: int = 2) -> Value: ...
 
@@ -72,21 +71,22 @@ def build(graph: Graph[Value], network: StreamNetwork, signal: Value, electrodes
 
     bands = network.bank.out_features
     seen = dense(signal, weights["bank.weight"] / UNIT_UV, exact=True)
-    size = apply("Log", apply("Add", graph.clip(apply("Abs", seen), 0, 1000), graph.constant(1)))
-    signed = apply("Mul", graph.clip(apply("Mul", seen, graph.constant(STEEP)), -1, 1), size)
+    size = apply("Log", apply("Add", apply("Abs", seen), graph.constant(1)))
+    signed = apply("Mul", apply("Sign", seen), size)
     slow = slow_part(signed, bands)
-    agreement = apply("Mul", slow, apply("Mul", graph.over_channels("Mean", slow), graph.constant(0.25)))
+    agreement = apply("Mul", slow, graph.over_channels("Mean", slow))
+    weights["stem.weight"][:, -SLOW:] *= 0.25
     place = dense(electrodes, weights["place.weight"], weights["stem.bias"])
-    stem = graph.clip(apply("Add", dense(graph.join((signed, size, agreement)), weights["stem.weight"]), place), 0, 6)
+    stem = graph.clip(apply("Add", dense(graph.join((signed, size, agreement)), weights["stem.weight"]), place))
 
     before = graph.split(state, (1, 1, 1, 1), axis=0)
-    first, *first_state = graph.lstm(stem, _recurrence(network.first, 0, 6), *before[:2])
+    first, *first_state = graph.lstm(stem, _recurrence(network.first, 0), *before[:2])
     # A bias passes through a maximum and a mean, so it is added once for all channels.
     gathered = dense(first, weights["gather.weight"])
     summary = graph.join([graph.over_channels(kind, gathered) for kind in ("Max", "Mean")])
-    spread = dense(summary, weights["spread.weight"], weights["spread.weight"] @ np.tile(weights["gather.bias"], 2))
-    mixed = graph.clip(apply("Add", first, spread), -3, 3)
-    second, *second_state = graph.lstm(mixed, _recurrence(network.second, -3, 3), *before[2:])
+    bias = weights["spread.weight"] @ np.tile(weights["gather.bias"], 2) + TOP / 2
+    mixed = graph.clip(apply("Add", first, dense(summary, weights["spread.weight"], bias)))
+    second, *second_state = graph.lstm(mixed, _recurrence(network.second, TOP / 2), *before[2:])
     hidden = apply("Relu", layer("hidden", graph.join((stem, apply("Add", first, second)))))
 
     weights["controls.bias"][-weights["barred"].size :] += weights["barred"].ravel()
@@ -115,9 +115,9 @@ def rounded(weights: np.ndarray, limit: int = 127) -> tuple[np.ndarray, np.ndarr
     return np.rint(weights / steps[:, None]).astype(np.int8), steps
 
 
-def _recurrence(lstm: nn.LSTM, low: float, high: float) -> Recurrence:
+def _recurrence(lstm: nn.LSTM, raised_by: float) -> Recurrence:
     forward, recurrent, *biases = map(_array, lstm.parameters())
-    return Recurrence(forward, recurrent, biases[0] + biases[1], low, high)
+    return Recurrence(forward, recurrent, biases[0] + biases[1] - raised_by * forward.sum(axis=1))
 
 
 def _array(tensor: Tensor) -> np.ndarray:

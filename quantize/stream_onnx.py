@@ -10,7 +10,7 @@ from edge.dsp.positions import FEATURES
 from edge.models.spec import ModelSpec
 from quantize.onnx_export import OPSET, finished
 from quantize.onnx_int8 import MICROSOFT, WEIGHT_LIMIT
-from quantize.stream_graph import Recurrence, build, rounded
+from quantize.stream_graph import TOP, Recurrence, build, rounded
 from training.architectures.stream import StreamNetwork
 
 OUTPUTS = ("labels", "artifact", "kinds", "next_state")
@@ -57,8 +57,8 @@ class _Graph:
         result = self.apply("MatMul", source, self.constant(weights.T) if exact else self._stored(weights))
         return result if bias is None else self.apply("Add", result, self.constant(bias))
 
-    def clip(self, source: str, low: float, high: float) -> str:
-        return self.apply("Clip", source, self.constant(low), self.constant(high))
+    def clip(self, source: str) -> str:
+        return self.apply("Clip", source, self.constant(0), self.constant(TOP))
 
     def join(self, sources: Sequence[str], axis: int = 2) -> str:
         return self.apply("Concat", *sources, axis=axis)
@@ -85,12 +85,10 @@ class _Graph:
             results = self._add("LSTM", (source, *stored, *rest), 3, hidden_size=width)
         else:
             # The kernel rounds its input by the range of the whole call, which would make results depend on the
-            # chunks. Further features with no weight hold that range at its ends; it always includes zero.
-            ends = [end for end in (layer.low, layer.high) if end]
-            for end in ends:
-                source = self.apply("Pad", source, self.constant((0, 0, 0, 0, 0, 1), np.int64), self.constant(end))
+            # chunks. A further feature with no weight holds that range at its top; it always includes zero.
+            source = self.apply("Pad", source, self.constant((0, 0, 0, 0, 0, 1), np.int64), self.constant(TOP))
             stored, grids = [], list[str]()
-            for matrix in (np.pad(matrices[0], ((0, 0), (0, len(ends)))), matrices[1]):
+            for matrix in (np.pad(matrices[0], ((0, 0), (0, 1))), matrices[1]):
                 packed, steps = rounded(matrix, WEIGHT_LIMIT)
                 stored.append(self.constant(packed.T[None], np.int8))
                 grids += self.constant(steps[None]), self.constant(np.zeros((1, 4 * width)), np.int8)

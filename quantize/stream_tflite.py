@@ -17,6 +17,7 @@ NAMES = {"Sigmoid": "LOGISTIC", "Max": "REDUCE_MAX"}
 # The first versions that know the options used here. tflite-runtime 2.14 has them all.
 VERSIONS = {"FULLY_CONNECTED": 5, "DEQUANTIZE": 5}
 FREE = -1
+STEEP = 1e12
 
 
 def write(network: StreamNetwork, precision: str, spec: ModelSpec) -> bytes:
@@ -67,6 +68,8 @@ class _Graph:
 
     def apply(self, kind: str, *inputs: int) -> int:
         shape = max((self._shapes[index] for index in inputs), key=lambda shape: (len(shape), FREE in shape))
+        if kind == "Sign":  # which XNNPACK lacks
+            return self._add("RELU_N1_TO_1", [self.apply("Mul", *inputs, self.constant(STEEP))], shape)
         options = kind if kind in ("Add", "Mul", "Sub", "Softmax") else ""
         fields = {"beta": 1.0} if kind == "Softmax" else {}
         return self._add(NAMES.get(kind, kind.upper()), inputs, shape, options, **fields)
@@ -77,10 +80,8 @@ class _Graph:
         shape = *self._shapes[source][:-1], len(weights)
         return self._add("FULLY_CONNECTED", inputs, shape, "FullyConnected", keepNumDims=True)
 
-    def clip(self, source: int, low: float, high: float) -> int:
-        if kind := {(0.0, 6.0): "RELU6", (-1.0, 1.0): "RELU_N1_TO_1"}.get((low, high)):
-            return self._add(kind, [source], self._shapes[source])
-        return self.apply("Minimum", self.apply("Maximum", source, self.constant(low)), self.constant(high))
+    def clip(self, source: int) -> int:
+        return self._add("RELU6", [source], self._shapes[source])
 
     def join(self, sources: Sequence[int], axis: int = 2) -> int:
         shape = self._resized(sources[0], axis, sum(self._shapes[source][axis] for source in sources))

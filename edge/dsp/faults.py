@@ -14,10 +14,13 @@ MISSING_SHARE = 0.2  # up to this share of a window is bridged well enough to ju
 
 def find_faults(raw: np.ndarray, rail_uv: float | None = None) -> dict[int, str]:
     """The unusable rows of a (channels, samples) window, each with "missing", "railed" or "flat"."""
-    ordered, many = np.sort(raw), math.ceil(CLIPPED_SHARE * raw.shape[1])  # NaN goes last
+    ordered, many = raw.copy(), math.ceil(CLIPPED_SHARE * raw.shape[1])
+    ordered.sort()  # NaN goes last
     limit_uv = math.inf if rail_uv is None else RAIL_SHARE * rail_uv
     faults = {}
     for row, (lowest, low, high, highest) in enumerate(ordered.take((0, many - 1, -many, -1), axis=1).tolist()):
+        if -limit_uv < lowest < low and high < highest < limit_uv and highest - lowest >= FLAT_UV:
+            continue
         lost = 0
         if highest != highest:
             present = ordered[row, : ordered[row].searchsorted(np.nan)].tolist()

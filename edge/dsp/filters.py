@@ -100,6 +100,6 @@ class Filter:
         for start in range(0, total, BLOCK_SAMPLES):
             samples = min(BLOCK_SAMPLES, total - start)
             span = work[:, start : start + order + samples]
-            span[:] = span @ self._matrix(samples)
+            span[:] = span.dot(self._matrix(samples))
         self.state = work[:, total:].copy()
         return work[:, :total]

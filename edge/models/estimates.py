@@ -44,8 +44,9 @@ class FrameEstimates:
     def push(self, seen: Seen) -> np.ndarray:
         if seen.frames is None:
             return seen.resampled[:, :0]
-        shares = np.minimum(np.maximum(seen.frames.kinds @ self._ramp, 0), 1)
-        artifact = check_finite(self._model, shares[..., None] * seen.frames.artifact_uv.reshape(self._shape))
+        shares = np.minimum(np.maximum(seen.frames.kinds.reshape(-1, len(self._ramp)).dot(self._ramp), 0), 1)
+        artifact = shares[:, None] * seen.frames.artifact_uv.reshape(len(shares), -1)
+        artifact = check_finite(self._model, artifact).reshape(self._shape)
         if self._neighbours:
             self._neighbours.refine(seen.frames.signal_uv, artifact[:, :, -1])
         return self._join.push(functools.reduce(np.add, artifact.transpose(2, 0, 1, 3)))

@@ -88,7 +88,7 @@ class StreamNetwork(Network):
         """Frames are (frames, channels, INPUT), or (frames, scenes, channels, INPUT) with a state for every row."""
         seen = functional.linear(frames_uv, self.bank.weight / UNIT_UV)
         # A signed logarithm, after which 8 bits hold both a 1 uV ripple and a 2 mV pop.
-        size = torch.log(seen.abs().clamp(max=1000) + 1)
+        size = torch.log(seen.abs() + 1)
         signed = torch.sign(seen.detach()) * size
         slow = signed[..., :SLOW]
         agreement = slow * slow.mean(dim=-2, keepdim=True) * 0.25
