@@ -40,6 +40,18 @@ def blinks(rng: Generator, samples: int, clips: Sequence[np.ndarray] = ()) -> np
     return wave
 
 
+def deliberate_blinks(rng: Generator, samples: int) -> np.ndarray:
+    """Blinks on request. The lids stay shut for a moment, while the eyes go on rolling up or begin to sink."""
+    wave, closing_s, usual_s = np.zeros(samples), log_uniform(rng, 0.07, 0.22), log_uniform(rng, 0.04, 0.35)
+    for start in onsets(rng, samples, 1.0, rng.uniform(2, 5)):
+        held_s = usual_s * rng.lognormal(0, 0.3)
+        one = blink(closing_s, rng.uniform(0.06, 0.2), held_s, rng.uniform(1.4, 2.4))
+        through = (seconds(len(one)) / (closing_s + held_s)).clip(0, 1.5) - 0.7
+        one *= 1 + rng.normal(0, 0.2) * through - rng.uniform(0, 0.4) * through**2
+        place(wave, rng.lognormal(0, 0.2) * one, start)
+    return wave
+
+
 def flutter(rng: Generator, samples: int) -> np.ndarray:
     """Runs of blinks as fast as the lids can go, which never quite open in between."""
     wave, period_s, start_s = np.zeros(samples), log_uniform(rng, 0.17, 0.42), 0.0

@@ -9,7 +9,7 @@ from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
 KINDS = ("eye", "muscle", "chew", "electrode", "motion")
-EYE_SHARES = {"recorded": 0.35, "blinks": 0.35, "flutter": 0.14, "gaze": 0.16}
+EYE_SHARES = {"recorded": 0.36, "blinks": 0.28, "deliberate": 0.1, "flutter": 0.09, "gaze": 0.17}
 
 
 class Artifacts:
@@ -45,13 +45,18 @@ class Artifacts:
             upward, rightward = both[0], both[1] * rng.uniform(0.3, 1) * sign(rng)
         elif action == "gaze":
             gaze, angle = self._wave(waves.gaze) * log_uniform(rng, 40, 350), rng.uniform(0, 2 * np.pi)
+            if rng.random() < 0.4:  # the brow lifts with the gaze
+                gaze = gaze + 0.1 * rng.random() ** 2 * self._wave(waves.emg) * np.abs(gaze)
             upward, rightward = gaze * np.sin(angle), gaze * np.cos(angle)
             if rng.random() < 0.3:
                 upward = upward + self._blinks() * log_uniform(rng, 50, 300)
         else:
-            lids, lowest_uv = (self._blinks(), 50) if action == "blinks" else (self._wave(waves.flutter), 70)
+            if action == "blinks":
+                lids, lowest_uv = self._blinks(), 40
+            else:
+                lids, lowest_uv = self._wave(waves.flutter if action == "flutter" else waves.deliberate_blinks), 70
             # The muscle that shuts the lids shows too.
-            effort = 0.08 * rng.random() ** 2 * self._wave(waves.emg) * np.abs(lids).clip(0, 1) ** 0.5
+            effort = 0.14 * rng.random() ** 4 * self._wave(waves.emg) * np.abs(lids).clip(0, 1) ** 0.5
             upward = (lids + effort) * log_uniform(rng, lowest_uv, 300 if rng.random() < 0.6 else 800)
             rightward = rng.normal(0, 0.06) * upward
             if rng.random() < 0.25:
@@ -93,9 +98,9 @@ class Artifacts:
         """What good raw recordings hold too: a noise floor, muscle tone, drift, mains hum and a trace of the heart."""
         rng, tracks, size = self._rng, self._tracks, (self._count, self._samples)
         noise = log_uniform(rng, 0.3, 5) * stretches(rng, tracks.simulated(rng, waves.hiss), *size)
-        if rng.random() < 0.35:
+        if rng.random() < 0.4:
             tone = stretches(rng, tracks.simulated(rng, waves.emg), *size)
-            noise += log_uniform(rng, 2, 17) * self._column(rng.uniform(0.3, 1, self._count)) * tone
+            noise += log_uniform(rng, 2, 24) * self._column(rng.uniform(0.3, 1, self._count)) * tone
         if rng.random() < 0.4:
             noise += self._column(rng.normal(0, log_uniform(rng, 2, 30), self._count)) * self._wave(waves.drift)
         if rng.random() < 0.12:  # electrodes that are not quite settled, the reference among them

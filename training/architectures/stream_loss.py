@@ -15,6 +15,8 @@ HARM = 3.0  # how much worse an error is where there was no artifact
 # An artifact's power against the brain's, from which it must be noticed and below which it must not be.
 PRESENT, ABSENT = 0.2, 0.01
 EYE = LABELS.index("eye")
+# How much it matters to remove each kind. Eyes are seldom mistaken; motion and bad contact look like seizures.
+URGENCY = {"clean": 1.0, "eye": 1.7, "muscle": 0.9, "electrode": 0.6, "motion": 0.6}
 
 
 def labelling_loss(logits: Tensor, labels: Tensor) -> Tensor:
@@ -60,13 +62,15 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     log_p = kind_logits.log_softmax(dim=-1)
     absent = log_p[..., 0]
     present = (nearby > PRESENT) & (kinds > 0)
-    noticing = torch.where(present, -log_p.gather(-1, kinds[..., None])[..., 0], -HARM * absent * (nearby < ABSENT))
+    urgency = log_p.new_tensor([URGENCY[label] for label in LABELS])[kinds]
+    missing = -urgency * log_p.gather(-1, kinds[..., None])[..., 0]
+    noticing = torch.where(present, missing, -HARM * absent * (nearby < ABSENT))
     # Nearly as steep as the runtime's gate, and never quite flat, so that a gradient gets through.
     share = (3 * (log_p[..., 1:].logsumexp(dim=-1) - absent)).sigmoid()
     gated = estimate.unflatten(-1, (2, OUTPUT)) * (0.97 * share + 0.03 * (1 - absent.exp()))[..., None]
     error = overlap_add(gated) - artifact
     # Squared error while it is below the brain signal, decibels above: a huge pop must not drown the rest.
-    fit = torch.where(_blocks(power) < ABSENT, HARM, 1) * torch.log1p(
+    fit = torch.where(_blocks(power) < ABSENT, HARM, _blocks(urgency)) * torch.log1p(
         _blocks(error.square().mean(dim=-1)) / (0.7 * brain_power)
     )
     if error.shape[2] > 2:

@@ -37,12 +37,12 @@ class Amplifier:
         self.rate = int(rng.choice(list(RATES_HZ), p=list(RATES_HZ.values())))
         self._every = 1 if self.rate > 200 else 2
         self._sections = []
-        if rng.random() < 0.3:
+        if rng.random() < 0.4:
             order, hz = rng.integers(1, 3), log_uniform(rng, 0.1, 1.2)
             self._sections.append(dsp.butter(order, hz, "high", fs=self.rate, output="sos"))
         if rng.random() < 0.2:
             self._sections.append(dsp.butter(rng.integers(1, 4), rng.uniform(28, 60), fs=self.rate, output="sos"))
-        self._both_ways = rng.random() < 0.3  # as files that were filtered offline are
+        self._both_ways = rng.random() < 0.45  # as files that were filtered offline are
 
     def scene_samples(self, frames: int) -> int:
         """How long a scene must be to give this many frames."""
@@ -68,8 +68,9 @@ class Amplifier:
                 size = muscle_sizes(power[..., 1], brain_uv[index])
             else:
                 size = swing_sizes(raw[at], self.rate, frames, brain_uv[index])
-            # A clench that moves the electrodes is still a clench.
-            size = size * np.where(size > 1.5, 4, 1) if LABELS[label] == "muscle" else size
+            if LABELS[label] == "muscle":
+                # A clench that moves the electrodes is still a clench, but a blink within a frown is still a blink.
+                size = size * np.where((size > 1.5) & (labels[index] != LABELS.index("eye")), 4, 1)
             labels[index][size[0] > sizes[0, index]] = label
             sizes[:, index] = np.maximum(sizes[:, index], size)
             power = ndimage.uniform_filter1d(power, 5, axis=1)

@@ -125,7 +125,10 @@ def _add_cap(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> None
 
 def _add_epoc(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...], events: list[Event]) -> None:
     rows, labels = [names.index("AF3"), names.index("AF4")], blank_labels(signal)
-    swing, calm = mining.swing_of(mining.band(signal, 0.5, 40), 1), mining.calm(signal, signal[rows].mean(axis=0), 90)
+    swing, calm = (
+        mining.swing_of(mining.band(signal, 0.5, 40), 1),
+        mining.calm(signal, 1.3 * signal[rows].mean(axis=0), 90),
+    )
     for span, text in sorted(events, key=lambda event: event[1]):  # so that motion overrules bad contact
         kind, _, channel = text.partition(":")
         if kind == "blink":
@@ -147,7 +150,7 @@ def _add_epoc(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...], events
     trailing = np.roll(mining.swing_of(mining.band(signal, 0.5, 40), 1.25), RATE_HZ // 2, axis=1)[:, frames]
     eyes = np.roll(mining.swing_of(mining.band(signal[rows].mean(axis=0), 0.7, 6), 1.25), RATE_HZ // 2)[frames]
     unmarked = (labels == IGNORED).all(axis=0) & (trailing.max(axis=0) < 95)
-    labels[(labels == IGNORED) & (eyes < 55) & (unmarked | (trailing < 50))] = 0
+    labels[(labels == IGNORED) & (eyes < 40) & (unmarked | (trailing < 50))] = 0
     _add_recording(corpus, "epoc", Recorded(signal, names, labels), calm, signal[rows], 80)
 
 

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 from torch import Tensor
 
 from edge.dsp.positions import electrode_features
 from edge.models.spec import ModelSpec
 from edge.simulation.brain import STATES
-from edge.simulation.shapes import pick
+from edge.simulation.shapes import RATE_HZ, pick
 from training.datasets.labels import output_for
 from training.mixer.amplifier import LEAD_SAMPLES, Amplifier
 from training.mixer.batches import SEQUENCE_S, as_tensors, cut, label_of_window, merged, renumbered, window_batch
@@ -27,8 +28,8 @@ VARIANTS = {"train": 1200, "validation": 100}
 SIMULATED_VARIANTS = {"train": 64, "validation": 16}
 CHANNEL_SHARES = {1: 0.3, 2: 0.07, 4: 0.15, 5: 0.03, 8: 0.28, 14: 0.09, 18: 0.07, 32: 0.01}
 # How long a streaming network's sequences are, in seconds. Lone seconds teach it to judge from a cold start.
-LENGTH_SHARES = {1: 0.11, 4: 0.13, 10: 0.4, 16: 0.27, 40: 0.09}
-SECONDS_PER_BRIEF_SCENE = 4
+LENGTH_SHARES = {1: 0.13, 4: 0.12, 10: 0.36, 16: 0.28, 40: 0.11}
+SECONDS_PER_BRIEF_SCENE, BRIEF_SCENE_S = 4, 7
 # For the networks that see windows.
 WINDOW_CHANNEL_SHARES = {1: 0.36, 2: 0.14, 4: 0.25, 8: 0.25}
 WINDOWS_PER_SCENE, SPARE_S = 4, 3
@@ -55,7 +56,7 @@ class Mixtures:
         if not self.spec.stream:
             return self._windowed(rng, size)
         channels, length_s = (int(rng.choice(list(s), p=list(s.values()))) for s in (CHANNEL_SHARES, LENGTH_SHARES))
-        if length_s == 1 and rng.random() < 0.5:
+        if length_s == 1 and rng.random() < 0.6:
             channels = 1
         length_s = min(length_s, max(SEQUENCE_S, size * SEQUENCE_S // (2 * channels)))
         count = max(1, round(size * SEQUENCE_S / max(length_s, 1.5) / channels))
@@ -69,9 +70,9 @@ class Mixtures:
             if frames > FRAMES_PER_S:
                 scenes.append(self.scenes.draw(rng, channels, samples, state or pick(rng, STATE_SHARES)))
             else:
-                shares = STATE_SHARES | {"awake": 1.6}
-                longer = SECONDS_PER_BRIEF_SCENE * (samples - LEAD_SAMPLES) + samples
-                scenes += _cut(self.scenes.draw(rng, channels, longer, state or pick(rng, shares), True), samples)
+                shares = STATE_SHARES | {"awake": 2}
+                scene = self.scenes.draw(rng, channels, BRIEF_SCENE_S * RATE_HZ, state or pick(rng, shares), True)
+                scenes += _cut(rng, scene, samples)
         scenes = scenes[:count]
         recorded = amplifier.record(scenes, frames, self.spec)
         arrays = {
@@ -141,8 +142,14 @@ class Mixtures:
         return np.array(renamed)
 
 
-def _cut(scene: Scene, samples: int) -> list[Scene]:
-    step = (samples - LEAD_SAMPLES) // STEP * STEP
+def _cut(rng: Generator, scene: Scene, samples: int) -> list[Scene]:
+    """A few stretches, more often those in which an artifact does something."""
+    starts = np.arange(0, scene.brain.shape[1] - samples, 4 * STEP)
+    odds = np.full(len(starts), 0.1)
+    for wave in scene.artifacts.values():
+        windows = sliding_window_view(wave[:, LEAD_SAMPLES::STEP], FRAMES_PER_S - 2, axis=1)[:, starts // STEP]
+        swings = np.ptp(windows, axis=2).max(axis=0)
+        odds += (swings / (swings.max() + 1e-6)) ** 2
     return [
         replace(
             scene,
@@ -150,5 +157,5 @@ def _cut(scene: Scene, samples: int) -> list[Scene]:
             artifacts={kind: wave[:, start : start + samples] for kind, wave in scene.artifacts.items()},
             labels=None if scene.labels is None else scene.labels[:, start // STEP :],
         )
-        for start in range(0, SECONDS_PER_BRIEF_SCENE * step, step)
+        for start in rng.choice(starts, SECONDS_PER_BRIEF_SCENE, replace=False, p=odds / odds.sum())
     ]

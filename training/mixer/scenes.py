@@ -21,11 +21,13 @@ STATE_SHARES = {
 # The chance of each kind of artifact in a scene. Sleepers hardly blink, and seizures tense the jaw.
 AWAKE = {"eye": 0.53, "muscle": 0.22, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
 ASLEEP = {"eye": 0.03, "muscle": 0.22, "chew": 0.02, "electrode": 0.09, "motion": 0.05}
+BRIEF = {"eye": 0.5, "muscle": 0.17, "chew": 0.05, "electrode": 0.09, "motion": 0.18}
 CHANCES = {
     "awake": AWAKE,
     "child": {"eye": 0.25, "muscle": 0.2, "chew": 0.04, "electrode": 0.1, "motion": 0.08},
     "seizure": {"eye": 0.05, "muscle": 0.3, "chew": 0.08, "electrode": 0.07, "motion": 0.03},
 }
+FAINTEST_EYES_UV = 70.0
 DEVICE_SHARES = {"muse": 0.4, "epoc": 0.4, "cap": 0.2}
 NATURAL_SHARE, DEVICE_SHARE, CAP_SHARE = 0.17, 0.22, 0.78  # of the waking scenes, each of those that are left
 
@@ -67,7 +69,7 @@ class Scenes:
             resting = stretch(rng, quiet.signal, samples)[rows] * np.float32(rng.lognormal(0, 0.2))
         else:
             montage = fixed or random_montage(rng, channels)
-        chances = CHANCES.get(state, ASLEEP)
+        chances = BRIEF if brief and state == "awake" else CHANCES.get(state, ASLEEP)
         chances = chances | {"electrode": chances["electrode"] * min(1.3, 0.3 + channels / 8)}
         kinds = [kind for kind, chance in chances.items() if rng.random() < chance]
         if brief and state == "awake" and not kinds:
@@ -75,7 +77,7 @@ class Scenes:
         scene = self.compose(rng, montage, samples, state, kinds, resting, brief)
         names, named = as_named(rng, scene.names)
         # Some amplifiers, and some files, have the polarity the other way round.
-        if rng.random() < (0.22 if state != "awake" else 0.07 if named else 0.36):
+        if rng.random() < (0.22 if state != "awake" else 0.11 if named else 0.36):
             scene.brain, scene.artifacts = -scene.brain, {kind: -wave for kind, wave in scene.artifacts.items()}
         _interrupt(rng, scene)
         return replace(scene, names=names)
@@ -101,12 +103,17 @@ class Scenes:
         artifacts = {}
         for kind in kinds:
             wave = montage.matrix @ source.of_kind(kind).astype(np.float32, copy=False)
-            if state != "awake" and kind in ("motion", "electrode"):  # smaller ones could not be told from the brain
+            swings = kind in ("motion", "electrode")
+            if brief and kind == "eye":  # a lone second shows only what reaches its electrodes well
+                wave *= np.clip(FAINTEST_EYES_UV / (np.ptp(wave, axis=1).max() + 1e-6), 1, 4)
+            if state != "awake" and swings:  # smaller ones could not be told from the brain
                 wave *= max(1, 7 * brain.std() / (np.abs(wave).max() + 1e-6)) ** (np.abs(wave).max() > 20)
-            if not brief and rng.random() < 0.25:  # the first artifact after a long quiet, or the last before one
-                since_s = (np.arange(samples, dtype=np.float32) - rng.integers(samples)) / RATE_HZ
+            # The first artifact after a long quiet, or the last before one. Large waves that were there from the
+            # start are more often the brain's.
+            if not brief and rng.random() < (0.55 if swings else 0.25):
+                since_s = (np.arange(samples, dtype=np.float32) - rng.integers(samples) * 0.8) / RATE_HZ
                 level = np.median(wave[:, ::STEP], axis=1, keepdims=True)
-                wave = (wave - level) * smooth_step(sign(rng) * since_s / 0.5)
+                wave = (wave - level) * smooth_step((1 if swings and rng.random() < 0.7 else sign(rng)) * since_s / 0.5)
             artifacts[kind] = wave
         return Scene(montage.names, state, brain, artifacts)
 
