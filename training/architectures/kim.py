@@ -37,7 +37,8 @@ class _Stage(nn.Module):
         super().__init__()
         self.convolution = nn.Conv1d(inputs, outputs, 3, padding=1)
         # The thesis's parameter counts show that it normalises each time step, not each filter.
-        self.norm = nn.BatchNorm1d(samples, eps=1e-3)
+        # The settings are Keras's. With torch's shorter memory, one batch with a large pop spoils the statistics.
+        self.norm = nn.BatchNorm1d(samples, eps=1e-3, momentum=0.01)
         self.pools, self.odd = pools, samples % 2 == 1
 
     def forward(self, features: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from training.loop.state import state_path
 from training.run import complete, train
 
 CPU_SECONDS = 480
-PATIENCE = 5  # of the twenty or more validations in a run
+PATIENCE = 10  # of the twenty or more validations in a run. With fewer, noise at the peak rate ends it
 LEAST_GAIN, FEWEST_STEPS = 0.02, 200
 # Large enough for a steady validation loss, and ending at a low rate, so that no model is judged on a noisy step.
 SCHEDULE = {"steps": 10**7, "validation_batches": 12, "patience": PATIENCE, "decay_to": 0.05}
