@@ -5,11 +5,12 @@ from collections import deque
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-# A gap is predicted for this long. After a longer one the electrode's offset has moved, and the step is taken out.
-PREDICTED_S = 0.1
+# A gap is predicted for this long. After a longer one the electrode's offset may have moved, and that is taken out.
+PREDICTED_S = 0.2
 ORDER = 12
 FITTED_S, MOST_FITTED_SAMPLES = 2.0, 1024
 REFIT_S = 0.5
+HUM_MARGIN = 1.3
 
 
 class Bridge:
@@ -29,7 +30,7 @@ class Bridge:
         self._gap_samples = np.full(channels, self._limit + 1)
         self._in_gap, self._position = True, 0
         self._weights, self._fitted_at = np.zeros((channels, ORDER)), np.full(channels, -self._refit)
-        self._largest_step = np.zeros(channels)
+        self._largest_step, self._hum_uv = np.zeros((2, channels))
 
     def push(self, chunk: np.ndarray, missing: np.ndarray | None) -> np.ndarray:
         """`missing` marks the chunk's missing samples, and is None if there are none. Do not change the result."""
@@ -56,21 +57,27 @@ class Bridge:
         for column in np.flatnonzero((predicted | resumed).any(axis=0)).tolist():
             at = lead + column
             for row in np.flatnonzero(resumed[:, column]):
-                self._hold(work[row], at, ages[row, column])
-                step = work[row, at] - work[row, at - 1]
-                work[row, at:] -= step
-                self._level[row] += step
+                self._hold(work, row, at, ages[row, column])
+                # A step that the hum explains is none, and taking it out would make one.
+                if abs(step := work[row, at] - work[row, at - 1]) > self._hum_uv[row]:
+                    work[row, at:] -= step
+                    self._level[row] += step
             if len(rows := np.flatnonzero(predicted[:, column])):
                 work[rows, at] = self._predict(work[:, column:at], rows, self._position + column)
         self._gap_samples = ages[:, -1].copy()
         for row in np.flatnonzero(self._gap_samples > self._limit):
-            self._hold(work[row], lead + total, self._gap_samples[row])
+            self._hold(work, row, lead + total, self._gap_samples[row])
         self._in_gap = bool(self._gap_samples.any())
         return work[:, lead:]
 
-    def _hold(self, row: np.ndarray, stop: int, age: int) -> None:
-        start = max(self._fitted, stop - (age - self._limit))
-        row[start:stop] = row[start - 1]
+    def _hold(self, work: np.ndarray, row: int, stop: int, age: int) -> None:
+        """Where the prediction ends, keep the level beneath the hum. PREDICTED_S is whole cycles of either mains."""
+        start = stop - (age - self._limit)
+        if start < self._fitted:  # it began in an earlier chunk
+            work[row, self._fitted : stop] = work[row, self._fitted - 1]
+            return
+        before = work[row, start - min(2 * self._limit, self._fitted) : start]
+        work[row, start:stop], self._hum_uv[row] = before.mean(), HUM_MARGIN * np.ptp(before) / 2
 
     def _predict(self, past: np.ndarray, rows: np.ndarray, position: int) -> np.ndarray:
         if len(due := rows[self._fitted_at[rows] + self._refit <= position]):

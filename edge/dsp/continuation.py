@@ -119,7 +119,7 @@ class _Gaps:
                 signal[row, at:held] = level
                 signal[row, at : at + length] += faded[::-1][: len(ahead)]
             else:
-                self._move(signal, row, at, hum[-1])
+                self._move(signal, row, at, signal[row, at - 1] - level)
                 signal[row, at - length : at] += faded
         self._signal.add(signal[:, stop - context :])
         self._lost.add(lost[:, stop - context :])

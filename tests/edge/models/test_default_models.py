@@ -7,6 +7,7 @@ import edge
 from edge.models.loading import DEFAULTS, load_model
 from edge.simulation.brain import Brain
 from edge.simulation.head import positions_of
+from edge.simulation.person import SimulatedPerson
 from edge.simulation.shapes import RATE_HZ as RATE
 from edge.simulation.tracks import Tracks
 from training.checkpoint import as_model, load_checkpoint
@@ -121,3 +122,13 @@ def test_a_real_cytons_blinks_clenches_and_rest(shared_data):
         for span in spans:
             assert within(*span).count(kind) > len(within(*span)) / 2, span
     assert within(28.5, 60.5).count("clean") >= 0.9 * len(within(28.5, 60.5))
+
+
+@pytest.mark.parametrize("gap_s", [0.15, 0.6, 3])
+def test_a_dropout_under_mains_hum_is_not_followed_by_a_false_artifact(gap_s):
+    signal = SimulatedPerson(spontaneous=False).take(40 * 250)
+    signal = signal + 60 * np.sin(2 * np.pi * 50.02 * np.arange(signal.shape[1]) / 250)
+    for start in range(1000, 9000, 1501):  # at every phase of the hum
+        signal[:, start : start + round(gap_s * 250)] = np.nan
+    labels = [verdict.label for verdict in edge.detect(signal, 250, hop_s=0.25)]
+    assert sum(label not in ("clean", "no_signal") for label in labels) <= 2
