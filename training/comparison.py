@@ -108,10 +108,8 @@ def _rows(data: Path, out: Path, task: str, runs: dict[str, dict[str, Any]]) -> 
     yield model_row(f"default {role}", default_path(), DEFAULT_CHECKPOINTS[role], "default", 0) | {"kind": "default"}
     for name, run in runs.items():
         if run["task"] == task:
-            checkpoint, about = (
-                entries.checkpoint_of(out, name),
-                {"kind": "paper", "thesis": entries.ENTRIES[name].thesis},
-            )
+            checkpoint, entry = entries.checkpoint_of(out, name), entries.ENTRIES[name]
+            about = {"kind": "paper", "thesis": entry.thesis, "measure": entry.measure}
             yield model_row(name, checkpoint, checkpoint, name, run["steps"]) | run | about
     peers = kept("timing the usual tools", None, lambda: forms.timed([], out / "tools.json", "--peers"))
     times = {row["model"]: row["p50_ms"] for row in peers}

@@ -36,7 +36,7 @@ def test_harm_to_sleep_is_the_slow_power_that_is_lost_while_asleep():
 
 def test_the_table_and_plot_are_made_and_a_second_run_repeats_no_work(tmp_path, monkeypatch, capsys):
     settings = {"options": {"width": 0.25}, "validation_batches": 1}
-    monkeypatch.setattr(entries, "ENTRIES", {"dcae": entries.Entry(settings, "RRMSE 0.54")})
+    monkeypatch.setattr(entries, "ENTRIES", {"dcae": entries.Entry(settings, "RRMSE 0.54", "rrmse")})
     monkeypatch.setattr(scores, "SCORED", {"clean": {"files": "s0.edf"}})
     monkeypatch.setattr(scores, "SLEEPERS", 1)
     for name, value in (("VALIDATION_BATCHES", 1), ("TIMED_WINDOWS", 2), ("CHANNELS", 2)):
@@ -55,6 +55,7 @@ def test_the_table_and_plot_are_made_and_a_second_run_repeats_no_work(tmp_path, 
     assert list(rows["dcae"]["forms"]) == list(forms.FORMS) and rows["dcae"]["levelled_off"] is False
     assert rows["filter only"]["simulated_sleep_harm"] == 0 < rows["dcae"]["simulated_sleep_harm"]
     assert rows["ASR"]["ms"] > 0
+    assert f"| RRMSE 0.54 | RRMSE {rows['dcae']['figures']['rrmse']:.3f} |" in text
 
     capsys.readouterr()
     monkeypatch.chdir(tmp_path)  # as for an installed package, with no manual at hand

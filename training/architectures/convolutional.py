@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from training.architectures.blocks import KERAS_MOMENTUM
 from training.architectures.denoiser import OVERLAP, Denoiser
 from training.architectures.option_checks import choice, montage_of, number, window_samples
 
@@ -97,7 +98,11 @@ class Dcnn(_Convolutional):
 
 
 def _normalised(inputs: int, outputs: int, kernel: int) -> nn.Module:
-    return nn.Sequential(nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2), nn.BatchNorm1d(outputs), nn.ReLU())
+    return nn.Sequential(
+        nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2),
+        nn.BatchNorm1d(outputs, momentum=KERAS_MOMENTUM),
+        nn.ReLU(),
+    )
 
 
 class _Residual(nn.Module):

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from edge.models.spec import MAX_WINDOW_S, ModelSpec
+from training.architectures.blocks import KERAS_MOMENTUM
 from training.architectures.option_checks import BINARY_LABELS, choice, labels_of, montage_of, number, window_samples
 from training.network import Batch, Network
 
@@ -37,8 +38,7 @@ class _Stage(nn.Module):
         super().__init__()
         self.convolution = nn.Conv1d(inputs, outputs, 3, padding=1)
         # The thesis's parameter counts show that it normalises each time step, not each filter.
-        # The settings are Keras's. With torch's shorter memory, one batch with a large pop spoils the statistics.
-        self.norm = nn.BatchNorm1d(samples, eps=1e-3, momentum=0.01)
+        self.norm = nn.BatchNorm1d(samples, eps=1e-3, momentum=KERAS_MOMENTUM)
         self.pools, self.odd = pools, samples % 2 == 1
 
     def forward(self, features: Tensor) -> Tensor:

@@ -21,23 +21,26 @@ _KIM = {"options": {"montage": "tcp20"}}
 class Entry(NamedTuple):
     settings: dict[str, Any]
     thesis: str  # its own figure, on other data
+    measure: str  # the same figure, as edge-eval names it
 
 
 ENTRIES = {
-    "kim-rnn": Entry(_KIM, "accuracy 58.0 %"),
-    "kim-cnn": Entry(_KIM, "accuracy 65.2 %"),
-    "kim-deep-cnn": Entry(_KIM, "accuracy 65.2 %"),
-    "kim-ensemble": Entry(_KIM, "accuracy 67.6 %"),
+    "kim-rnn": Entry(_KIM, "accuracy 58.0 %", "accuracy"),
+    "kim-cnn": Entry(_KIM, "accuracy 65.2 %", "accuracy"),
+    "kim-deep-cnn": Entry(_KIM, "accuracy 65.2 %", "accuracy"),
+    "kim-ensemble": Entry(_KIM, "accuracy 67.6 %", "accuracy"),
     # On one second, the polynomials that the U-Nets take out would take delta waves with them.
-    "teicun": Entry({"options": {"window_s": "paper"}}, "Pearson 0.869, +26.9 dB"),
-    "unet": Entry({"options": {"window_s": "paper"}}, "Pearson 0.830"),
-    "dcae": Entry({}, "RRMSE 0.54"),
-    "dclstmae": Entry({}, "RRMSE 0.50"),
-    "dcnn": Entry({}, "on a montage: RRMSE 0.52, +8.8 dB"),
-    "rescnn": Entry({}, ""),
+    "teicun": Entry({"options": {"window_s": "paper"}}, "Pearson 0.869, +26.9 dB", "pearson"),
+    "unet": Entry({"options": {"window_s": "paper"}}, "Pearson 0.830", "pearson"),
+    "dcae": Entry({}, "RRMSE 0.54", "rrmse"),
+    "dclstmae": Entry({}, "RRMSE 0.50", "rrmse"),
+    "dcnn": Entry({}, "on a montage: RRMSE 0.52, +8.8 dB", "rrmse"),
+    "rescnn": Entry({}, "", "rrmse"),
     # These two learn to copy their input in their theses, which cleans only where it fails. sdae's rate was 1e-6.
-    "crae": Entry({"options": {"variant": "stacked-cnn", "target": "clean"}}, "evoked SNR 5.53 dB"),
-    "sdae": Entry({"options": {"depth": 1, "target": "clean"}, "learning_rate": 1e-3}, "no correlation with its input"),
+    "crae": Entry({"options": {"variant": "stacked-cnn", "target": "clean"}}, "evoked SNR 5.53 dB", "pearson"),
+    "sdae": Entry(
+        {"options": {"depth": 1, "target": "clean"}, "learning_rate": 1e-3}, "no correlation with its input", "pearson"
+    ),
 }
 
 

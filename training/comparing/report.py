@@ -10,6 +10,7 @@ from edge.bench.formatting import Column, Row, as_markdown
 from edge.cli import whole_file
 from training.comparing.forms import FORMS
 from training.comparing.scores import FIGURES
+from training.evaluation import score_tables
 from training.evaluation.score_tables import counted, shown
 
 QUALITY_NAMES = {"detect": "AUROC", "clean": "SNR gain dB"}
@@ -22,7 +23,8 @@ COLUMNS = (
     *(Column(key, f"Harm to {what}", "z.1%") for key, what in HARMS.items()),
     Column("ms", "ms", ".2f"),
     *(Column(form, f"{form}: KB, ms, loss") for form in FORMS),
-    Column("thesis", "The thesis's figure, on its own data"),
+    Column("thesis", "In its thesis, on other data"),
+    Column("alike", "Here"),
 )
 COLOURS = {"default": "#d55e00", "paper": "#0072b2", "tool": "#666666"}
 
@@ -37,6 +39,9 @@ def _cells(row: Row) -> dict[str, Any]:
         cells["score"] = (
             f"{QUALITY_NAMES[row['task']]} {counted(shown(FIGURES[row['task']][0], quality), quality['count'])}"
         )
+    if (measure := row.get("measure")) in row["figures"]:
+        heading, *style = score_tables.FIGURES[measure]
+        cells["alike"] = f"{heading} {score_tables.number(row['figures'][measure], *style)}"
     for form, made in row.get("forms", {}).items():
         cells[form] = f"{made['size_kb']:,.0f}, {made['ms'][row['task']]:.2f}, {made['loss']:z.2f}"
     return cells

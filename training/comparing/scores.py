@@ -35,6 +35,7 @@ def scores_of(method: Method, data: Path) -> dict[str, Any]:
     quality, harm = (figures.get(figure) for figure in FIGURES[method.task])
     return {
         "quality": quality,
+        "figures": {name: figure["value"] for name, figure in figures.items() if figure},
         "clean_harm": harm and harm["value"],
         "sleep_harm": sleep_harm(method, _recorded_sleep(data / "eval" / "sleep")),
         "simulated_sleep_harm": sleep_harm(method, _simulated_sleep()),
