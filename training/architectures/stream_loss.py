@@ -17,6 +17,9 @@ PRESENT, ABSENT = 0.2, 0.01
 EYE = LABELS.index("eye")
 # How much it matters to remove each kind. Eyes are seldom mistaken; motion and bad contact look like seizures.
 URGENCY = {"clean": 1.0, "eye": 1.7, "muscle": 0.9, "electrode": 0.6, "motion": 0.6}
+# Added to the logits in the loss alone, so the network learns to give lower ones: a kind with more caution needs more
+# evidence before it is subtracted. Chosen on the validation people.
+CAUTION = {"clean": 0.0, "eye": -0.4, "muscle": 1.0, "electrode": 2.0, "motion": 2.0}
 
 
 def labelling_loss(logits: Tensor, labels: Tensor) -> Tensor:
@@ -59,7 +62,7 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
         paired = batch["paired"][:, None, None]
         # A frame's output lies about where the frame before it began.
         kinds = functional.pad(batch["kinds"][:, :, ::2], (0, 0, 1, -1)).permute(2, 0, 1, 3)
-    log_p = kind_logits.log_softmax(dim=-1)
+    log_p = (kind_logits + kind_logits.new_tensor([CAUTION[label] for label in LABELS])).log_softmax(dim=-1)
     absent = log_p[..., 0]
     present = (nearby > PRESENT) & (kinds > 0)
     urgency = log_p.new_tensor([URGENCY[label] for label in LABELS])[kinds]
