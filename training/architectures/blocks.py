@@ -9,8 +9,7 @@ import torch
 from torch import Tensor, nn
 
 UNIT_UV = 10.0
-# The theses' batch norm. With torch's shorter memory, one batch with a large pop spoils the running statistics.
-KERAS_MOMENTUM = 0.01
+KERAS_MOMENTUM = 0.01  # of the theses' batch norm, as torch counts it
 NORMALIZED_STEPS = 1000
 
 

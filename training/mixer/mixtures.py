@@ -33,6 +33,8 @@ SECONDS_PER_BRIEF_SCENE, BRIEF_SCENE_S = 4, 7
 # For the networks that see windows.
 WINDOW_CHANNEL_SHARES = {1: 0.36, 2: 0.14, 4: 0.25, 8: 0.25}
 WINDOWS_PER_SCENE, SPARE_S = 4, 3
+# One scale for all windows cannot hold EEG and a 100 mV pop too. The pops would set it, and swamp any batch norm.
+LARGEST_SCALED_UV = 1000.0
 COLD_SHARES = {"detect": 0.2, "clean": 0.1}  # of windows, those at the very start of a stream
 
 
@@ -118,6 +120,8 @@ class Mixtures:
                     label = merged(label[None], 1) if spec.montage else label
                     if (label != IGNORED).any():
                         found.append((cut(signal, round(first * per_frame), spec.window_samples), label))
+            if spec.scaling == "global":
+                found = [pair for pair in found if np.abs(pair[0]).max() < LARGEST_SCALED_UV]
         signal, truth = (np.array(part) for part in zip(*found[:count], strict=True))
         return window_batch(spec, signal, **{"clean" if spec.task == "clean" else "labels": truth})
 
