@@ -56,7 +56,7 @@ class Bridge:
         predicted, resumed = missing & (ages[:, :-1] < self._limit), ~missing & (ages[:, :-1] > self._limit)
         for column in np.flatnonzero((predicted | resumed).any(axis=0)).tolist():
             at = lead + column
-            for row in np.flatnonzero(resumed[:, column]):
+            for row in np.flatnonzero(resumed[:, column]).tolist():
                 self._hold(work, row, at, ages[row, column])
                 # A step that the hum explains is none, and taking it out would make one.
                 if abs(step := work[row, at] - work[row, at - 1]) > self._hum_uv[row]:
@@ -65,7 +65,7 @@ class Bridge:
             if len(rows := np.flatnonzero(predicted[:, column])):
                 work[rows, at] = self._predict(work[:, column:at], rows, self._position + column)
         self._gap_samples = ages[:, -1].copy()
-        for row in np.flatnonzero(self._gap_samples > self._limit):
+        for row in np.flatnonzero(self._gap_samples > self._limit).tolist():
             self._hold(work, row, lead + total, self._gap_samples[row])
         self._in_gap = bool(self._gap_samples.any())
         return work[:, lead:]

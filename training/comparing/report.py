@@ -39,7 +39,7 @@ def _cells(row: Row) -> dict[str, Any]:
         cells["score"] = (
             f"{QUALITY_NAMES[row['task']]} {counted(shown(FIGURES[row['task']][0], quality), quality['count'])}"
         )
-    if (measure := row.get("measure")) in row["figures"]:
+    if (measure := row.get("measure", "")) in row["figures"]:
         heading, *style = score_tables.FIGURES[measure]
         cells["alike"] = f"{heading} {score_tables.number(row['figures'][measure], *style)}"
     for form, made in row.get("forms", {}).items():
