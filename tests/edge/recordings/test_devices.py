@@ -37,6 +37,7 @@ def test_brainflow_csv(tmp_path, width, channels, rate, step):
 @pytest.mark.parametrize("gui", [False, True])
 def test_a_daisys_invalid_first_sample_is_lost_and_raises_no_alert(tmp_path, gui):
     rows = board_rows(32, 16, 125, 2)
+    rows[1:17] = 40_000 + (rows[1:17] - 40_000) / 4  # louder white noise is much like muscle
     valid = rows[1:17].copy()
     rows[1:17, 0] /= 2
     header = "%OpenBCI Raw EEG Data\n%Number of channels = 16\n%Sample Rate = 125 Hz" * gui
