@@ -109,9 +109,9 @@ def build(graph: Graph[Value], network: StreamNetwork, signal: Value, electrodes
     ]
 
 
-def rounded(weights: np.ndarray, limit: int = 127) -> tuple[np.ndarray, np.ndarray]:
+def rounded(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(outputs, inputs) weights as int8, and each output's step."""
-    steps = (np.maximum(np.abs(weights).max(axis=1), 1e-12) / limit).astype(np.float32)
+    steps = (np.maximum(np.abs(weights).max(axis=1), 1e-12) / 127).astype(np.float32)
     return np.rint(weights / steps[:, None]).astype(np.int8), steps
 
 

@@ -1,6 +1,6 @@
 """Write the streaming network as ONNX."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 from edge.dsp.positions import FEATURES
 from edge.models.spec import ModelSpec
 from quantize.onnx_export import OPSET, finished
-from quantize.onnx_int8 import MICROSOFT, WEIGHT_LIMIT
 from quantize.stream_graph import TOP, Recurrence, build, rounded
 from training.architectures.stream import StreamNetwork
 
@@ -39,7 +38,10 @@ def write(network: StreamNetwork, precision: str, spec: ModelSpec) -> bytes:
 
 
 class _Graph:
-    """A `stream_graph.Graph`."""
+    """A `stream_graph.Graph`.
+
+    In every precision it computes in float. At these sizes the integer kernels lose in setting up what they gain.
+    """
 
     def __init__(self, precision: str) -> None:
         self._precision = precision
@@ -78,36 +80,20 @@ class _Graph:
     def lstm(self, source: str, layer: Recurrence, output: str, cell: str) -> tuple[str, str, str]:
         width = layer.recurrent.shape[1]
         order = np.arange(4 * width).reshape(4, width)[[0, 3, 1, 2]].ravel()
-        matrices = layer.forward[order], layer.recurrent[order]
-        rest = self.constant(np.pad(layer.bias[order], (0, 4 * width))[None]), "", output, cell
-        if self._precision != "int8":
-            stored = [self._float(matrix[None]) for matrix in matrices]
-            results = self._add("LSTM", (source, *stored, *rest), 3, hidden_size=width)
-        else:
-            # The kernel rounds its input by the range of the whole call, which would make results depend on the
-            # chunks. A further feature with no weight holds that range at its top; it always includes zero.
-            source = self.apply("Pad", source, self.constant((0, 0, 0, 0, 0, 1), np.int64), self.constant(TOP))
-            stored, grids = [], list[str]()
-            for matrix in (np.pad(matrices[0], ((0, 0), (0, 1))), matrices[1]):
-                packed, steps = rounded(matrix, WEIGHT_LIMIT)
-                stored.append(self.constant(packed.T[None], np.int8))
-                grids += self.constant(steps[None]), self.constant(np.zeros((1, 4 * width)), np.int8)
-            inputs = source, *stored, *rest, "", *grids
-            results = self._add("DynamicQuantizeLSTM", inputs, 3, hidden_size=width, domain=MICROSOFT)
+        matrices = [self._stored(matrix[order], lambda rows: rows[None]) for matrix in (layer.forward, layer.recurrent)]
+        bias = self.constant(np.pad(layer.bias[order], (0, 4 * width))[None])
+        results = self._add("LSTM", (source, *matrices, bias, "", output, cell), 3, hidden_size=width)
         return self.apply("Squeeze", results[0], self.constant([1], np.int64)), results[1], results[2]
 
-    def _stored(self, weights: np.ndarray) -> str:
-        """As (inputs, outputs). The runtime widens them once at load."""
-        if self._precision != "int8":
-            return self._float(weights.T)
-        packed, steps = rounded(weights)
-        widened = self.apply("Cast", self.constant(packed.T, np.int8), to=TensorProto.FLOAT)
-        return self.apply("Mul", widened, self.constant(steps))
-
-    def _float(self, weights: np.ndarray) -> str:
+    def _stored(self, weights: np.ndarray, arranged: Callable[[np.ndarray], np.ndarray] = np.transpose) -> str:
+        """(outputs, inputs) weights, `arranged` for their operator. The runtime widens them once at load."""
         if self._precision == "fp32":
-            return self.constant(weights)
-        return self.apply("Cast", self.constant(weights, np.float16), to=TensorProto.FLOAT)
+            return self.constant(arranged(weights))
+        if self._precision == "fp16":
+            return self.apply("Cast", self.constant(arranged(weights), np.float16), to=TensorProto.FLOAT)
+        packed, steps = rounded(weights)
+        widened = self.apply("Cast", self.constant(arranged(packed), np.int8), to=TensorProto.FLOAT)
+        return self.apply("Mul", widened, self.constant(arranged(steps[:, None])))
 
     def _add(self, kind: str, inputs: Sequence[str], count: int, **options: Any) -> list[str]:
         outputs = [f"{len(self.nodes)}:{index}" for index in range(count)]
