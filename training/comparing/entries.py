@@ -16,6 +16,8 @@ LEAST_GAIN, FEWEST_STEPS = 0.02, 200
 SCHEDULE = {"steps": 10**7, "validation_batches": 12, "patience": PATIENCE, "decay_to": 0.05}
 # The recordings have no ear electrodes, so the classifiers take 20 of their 22 channels.
 _KIM = {"options": {"montage": "tcp20"}}
+# The polynomials that the thesis takes out of its 4 s windows hold delta waves, which then count as harm.
+_UNET = {"options": {"detrend_order": 0, "target_detrend_order": 0}}
 
 
 class Entry(NamedTuple):
@@ -29,9 +31,8 @@ ENTRIES = {
     "kim-cnn": Entry(_KIM, "accuracy 65.2 %", "accuracy"),
     "kim-deep-cnn": Entry(_KIM, "accuracy 65.2 %", "accuracy"),
     "kim-ensemble": Entry(_KIM, "accuracy 67.6 %", "accuracy"),
-    # On one second, the polynomials that the U-Nets take out would take delta waves with them.
-    "teicun": Entry({"options": {"window_s": "paper"}}, "Pearson 0.869, +26.9 dB", "pearson"),
-    "unet": Entry({"options": {"window_s": "paper"}}, "Pearson 0.830", "pearson"),
+    "teicun": Entry(_UNET, "Pearson 0.869, +26.9 dB", "pearson"),
+    "unet": Entry(_UNET, "Pearson 0.830", "pearson"),
     "dcae": Entry({}, "RRMSE 0.54", "rrmse"),
     "dclstmae": Entry({}, "RRMSE 0.50", "rrmse"),
     "dcnn": Entry({}, "on a montage: RRMSE 0.52, +8.8 dB", "rrmse"),
