@@ -8,6 +8,7 @@ from numpy.random import Generator
 from edge.simulation.shapes import (
     RATE_HZ,
     band_noise,
+    burst,
     bursts,
     log_uniform,
     onsets,
@@ -93,6 +94,14 @@ def clenches(rng: Generator, samples: int) -> np.ndarray:
     """The effort of a muscle."""
     effort = bursts(rng, samples, log_uniform(rng, 0.06, 0.25)) if rng.random() < 0.9 else 1
     return effort * np.exp(rng.uniform(0, 0.4) * wander(rng, samples, 4))
+
+
+def twitches(rng: Generator, samples: int) -> np.ndarray:
+    """The brief efforts of a jaw that opens, shifts or swallows."""
+    effort = np.zeros(samples)
+    for start in onsets(rng, samples, 0.2, rng.uniform(1, 4)):
+        place(effort, rng.uniform(0.5, 1.3) * burst(log_uniform(rng, 0.08, 0.4), 1), start)
+    return effort
 
 
 def chewing(rng: Generator, samples: int) -> np.ndarray:

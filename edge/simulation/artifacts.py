@@ -65,6 +65,8 @@ class Artifacts:
 
     def muscle(self) -> np.ndarray:
         muscles = (head.TEMPLES, head.TEMPLES, head.FOREHEAD, head.NECK)[self._rng.integers(4)]
+        if self._rng.random() < 0.17:
+            return self._contraction(self._wave(waves.twitches), muscles, 0.6)
         return self._contraction(self._wave(waves.clenches), muscles, 0.38)
 
     def chew(self) -> np.ndarray:
@@ -81,7 +83,7 @@ class Artifacts:
 
     def motion(self) -> np.ndarray:
         rng = self._rng
-        if self._tracks.has("motion") and rng.random() < 0.65 * self._rarely:
+        if self._tracks.has("motion") and rng.random() < 0.65 * self._rarely**0.5:
             track = self._tracks.recorded(rng, "motion")
             level_uv = log_uniform(rng, 22, 90) if rng.random() < 0.75 else log_uniform(rng, 60, 400)
         else:

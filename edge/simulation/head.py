@@ -36,9 +36,11 @@ def cortical(positions: np.ndarray, sources: np.ndarray, length: float) -> np.nd
 
 def eye_gains(rng: Generator, positions: np.ndarray) -> np.ndarray:
     """(electrodes, 2): the share of an upward and of a rightward eye movement, about +1 at Fp1 and at F8."""
-    apart = rng.uniform(0.3, 0.55)
-    eyes = np.array([[-apart, 1.22], [apart, 1.22]])
-    distance = np.sqrt(((np.vstack((positions, _FP1))[:, None] - eyes) ** 2).sum(axis=2)).clip(0.3)
+    # A headset's side arms often sit low and forward, as near to the eyes as its forehead electrodes.
+    low, places = max(0.0, rng.uniform(-0.6, 1)), np.vstack((positions, _FP1))
+    eyes = np.array([[-1, 0], [1, 0]]) * (rng.uniform(0.3, 0.55) + 0.17 * low) + (0, 1.22 - 0.33 * low)
+    height = low * (0.3 + 0.9 * (1 - (places**2).sum(axis=1, keepdims=True)).clip(0))
+    distance = np.sqrt(((places[:, None] - eyes) ** 2).sum(axis=2) + height**2).clip(0.3)
     falloff = (distance ** -rng.uniform(1.1, 2.4)).sum(axis=1)
     upward = falloff[:-1] / falloff[-1] * np.where(off_scalp(positions), rng.uniform(-0.4, 1), 1)
     rightward = positions[:, 0] * np.exp(-np.abs(positions[:, 1] - 0.65) / rng.uniform(0.4, 0.8)) / 0.75

@@ -5,11 +5,13 @@ from torch import Tensor
 from torch.nn import functional
 
 from edge.dsp.overlap import cross_fade
-from training.architectures.stream_bands import HOP, OUTPUT, frames_of
+from training.architectures.stream_bands import HOP, OUTPUT, RATE, frames_of
 from training.mixer.labels import LABELS
 from training.network import IGNORED, Batch
 
 FIRST_JUDGED_FRAME = 6  # no verdict is asked for before the first second is over
+# A lone second has no background to stand out from, so it would seldom be called an artifact surely enough.
+LONE_LEANING = 0.8  # added to its logit of "clean" in the loss alone
 BLOCK_FRAMES = 4
 HARM = 3.0  # how much worse an error is where there was no artifact
 # An artifact's power against the brain's, from which it must be noticed and below which it must not be.
@@ -24,7 +26,10 @@ CAUTION = {"clean": 0.0, "eye": -0.4, "muscle": 1.0, "electrode": 2.0, "motion":
 
 def labelling_loss(logits: Tensor, labels: Tensor) -> Tensor:
     """For (frames, scenes, channels, labels) logits. `labels` is (scenes, channels or 1, two for each frame)."""
-    log_p = logits[FIRST_JUDGED_FRAME:].log_softmax(dim=-1)
+    judged = logits[FIRST_JUDGED_FRAME:]
+    if len(logits) * HOP == RATE:
+        judged = judged + functional.pad(logits.new_tensor([LONE_LEANING]), (0, logits.shape[-1] - 1))
+    log_p = judged.log_softmax(dim=-1)
     labels = labels[..., 1::2].permute(2, 0, 1)[FIRST_JUDGED_FRAME:]
     # The verdict follows the worst channel, so that one is judged again against the whole window's label.
     worst = log_p.gather(2, log_p[..., :1].argmin(dim=2, keepdim=True).expand(-1, -1, 1, log_p.shape[3]))[:, :, 0]
@@ -93,7 +98,7 @@ def _natural_loss(signal: Tensor, removed: Tensor, log_p: Tensor, labels: Tensor
     labels = labels[..., 1::2].permute(2, 0, 1)
     blink, usual_power = labels == EYE, signal.square().mean(dim=-1).median(dim=0).values + 6
     left = torch.log1p((signal - removed).square().mean(dim=-1) / (2 * usual_power))
-    return (blink * (0.6 * left - 0.1 * log_p[..., EYE]) - 0.2 * (labels == 0) * log_p[..., 0]).mean()
+    return (blink * (1.2 * left - 0.1 * log_p[..., EYE]) - 0.2 * (labels == 0) * log_p[..., 0]).mean()
 
 
 def _spatial_misfit(error: Tensor, brain: Tensor) -> Tensor:
