@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from edge.dsp.faults import warn_if_volts
 from edge.dsp.resample import Resampler, half_width
-from edge.dsp.signals import as_signal, check_names, check_rate, kinds_to_remove, names_or_numbers, pieces
+from edge.dsp.signals import as_signal, check_names, check_rate, kinds_to_remove, names_or_numbers
 from edge.errors import SignalError
 from edge.models.estimates import FrameEstimates, WindowEstimates
 from edge.models.front import Front, Seen
@@ -47,13 +47,12 @@ class Cleaner:
         """The clean samples that are ready, which may be none."""
         if self._flushed:
             raise SignalError("this Cleaner was flushed, which ends its stream; make a new one")
-        signal = as_signal(chunk, len(self._waiting))
-        parts = [self._take(self._front.push(piece, missing), missing) for piece, missing in pieces(signal)]
-        return parts[0] if len(parts) == 1 else np.concatenate([self._waiting[:, :0], *parts], axis=1)
+        return self._push(as_signal(chunk, len(self._waiting)), self._front.samples_to_frame)
 
     def flush(self) -> np.ndarray:
         """End the stream, and give the samples that are still held back."""
         self._flushed = True
+        self._push(self._waiting[:, :0], 0)  # what was gathered is short of a frame, so it gives nothing yet
         held = self._waiting.shape[1]
         if held == 0:
             return self._waiting
@@ -61,6 +60,13 @@ class Cleaner:
         padding = (0, 0), (0, int(self.delay_s * self._rate) + 2)
         mirrored = np.pad(np.nan_to_num(self._waiting), padding, "symmetric")[:, held:]
         return self._release(self._front.push_filtered(mirrored))
+
+    def _push(self, signal: np.ndarray, wanted: int) -> np.ndarray:
+        front = self._front
+        return self._joined([self._take(front.push(piece, lost), lost) for piece, lost in front.gather(signal, wanted)])
+
+    def _joined(self, parts: list[np.ndarray]) -> np.ndarray:
+        return parts[0] if len(parts) == 1 else np.concatenate([self._waiting[:, :0], *parts], axis=1)
 
     def _take(self, seen: Seen, missing: np.ndarray | None) -> np.ndarray:
         marked = seen.filtered if missing is None else np.where(missing, np.nan, seen.filtered)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from edge.dsp.faults import find_faults, warn_if_volts
 from edge.dsp.montage import montage_matrix
 from edge.dsp.scaling import scale_windows
-from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces, threshold_for
+from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, threshold_for
 from edge.errors import SignalError
 from edge.models.front import Front, Seen, check_finite
 from edge.models.loading import ModelSource, resolve_model
@@ -76,9 +76,13 @@ class Detector:
     def push(self, chunk: ArrayLike) -> list[Verdict]:
         """The verdicts on the windows that this chunk completes."""
         verdicts: list[Verdict] = []
-        for piece, missing in pieces(as_signal(chunk, len(self._names))):
+        for piece, missing in self._front.gather(as_signal(chunk, len(self._names)), self._wanted()):
             verdicts += self._take(piece, self._front.push(piece, missing))
         return verdicts
+
+    def _wanted(self) -> int:
+        """The raw samples that the next verdict still lacks, or fewer."""
+        return self._raw_start + self._raw_samples - self._raw.end
 
     def _take(self, piece: np.ndarray, seen: Seen) -> list[Verdict]:
         self._raw.extend(piece)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from edge.cleaner import Cleaner
 from edge.detector import Detector, Verdict
-from edge.dsp.signals import as_signal, pieces
+from edge.dsp.signals import as_signal
 
 
 def push_both(detector: Detector, cleaner: Cleaner | None, chunk: ArrayLike) -> tuple[list[Verdict], np.ndarray]:
@@ -14,9 +14,10 @@ def push_both(detector: Detector, cleaner: Cleaner | None, chunk: ArrayLike) -> 
         return detector.push(chunk), np.empty((len(detector._names), 0))
     if detector._front.model is not cleaner._front.model:
         return detector.push(chunk), cleaner.push(chunk)
-    verdicts, parts = [], []
-    for piece, missing in pieces(signal := as_signal(chunk, len(detector._names))):
-        seen = cleaner._front.push(piece, missing)
+    verdicts, parts, front, wanted = [], [], cleaner._front, detector._wanted()
+    wanted = min(wanted, front.samples_to_frame) if wanted > 0 else front.samples_to_frame
+    for piece, missing in front.gather(as_signal(chunk, len(detector._names)), wanted):
+        seen = front.push(piece, missing)
         verdicts += detector._take(piece, seen)
         parts.append(cleaner._take(seen, missing))
-    return verdicts, parts[0] if len(parts) == 1 else np.concatenate([np.empty((len(signal), 0)), *parts], axis=1)
+    return verdicts, cleaner._joined(parts)

@@ -1,4 +1,4 @@
-"""A queue of samples, for streams that look seconds ahead."""
+"""A queue of samples, for streams that gather them or look seconds ahead."""
 
 from collections import deque
 from collections.abc import Iterator

@@ -70,6 +70,12 @@ class Resampler:
         self.held = np.zeros((channels, lead))
         self.position = int((start + lead + 1 - self._reach) * self._ticks)  # of the next output's first tap
 
+    def inputs_for(self, outputs: int) -> int:
+        """How many more samples it takes to give this many."""
+        if self._reach == 0:
+            return outputs
+        return (self.position + (outputs - 1) * self._step) // self._ticks + 2 * self._reach - self.held.shape[1]
+
     def push(self, chunk: np.ndarray) -> np.ndarray:
         if self._reach == 0:
             return chunk

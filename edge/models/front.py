@@ -1,14 +1,16 @@
 """The way from raw samples to a model: filters, resampling and, for a streaming model, its one pass."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from edge.dsp.backlog import Backlog
 from edge.dsp.filters import Filter
 from edge.dsp.positions import electrode_features
 from edge.dsp.resample import Resampler
+from edge.dsp.signals import pieces
 from edge.errors import ModelError
 from edge.models.loading import Model
 
@@ -36,10 +38,26 @@ class Front:
         self.model = model
         self._filter = Filter(sampling_rate, channels, spec.filters)
         self.resampler = Resampler(sampling_rate, spec.sampling_rate, channels)
+        self._gathered, self._most_gathered = Backlog(channels), int(sampling_rate)
+        self.samples_to_frame = 0  # the raw samples that the network's next frame still lacks, or fewer
         if spec.stream:
             self._electrodes = electrode_features(channel_names)
             self._state = np.zeros((spec.stream.state_shape[0], channels, spec.stream.state_shape[1]), np.float32)
             self._held = np.zeros((channels, spec.input_samples - spec.hop_samples), np.float32)
+
+    def gather(self, signal: np.ndarray, wanted: int) -> Iterable[tuple[np.ndarray, np.ndarray | None]]:
+        """The `pieces` to push, which are none until `wanted` samples have come.
+
+        A board gives a few samples at a time, and a pass costs nearly as much for those as for a whole frame.
+        """
+        gathered = self._gathered
+        if gathered.samples + signal.shape[1] < min(wanted, self._most_gathered):
+            gathered.add(signal.copy())  # the caller may fill its chunk again
+            return ()
+        if gathered.samples:
+            gathered.add(signal)
+            signal = gathered.take(gathered.samples)
+        return pieces(signal)
 
     def push(self, piece: np.ndarray, missing: np.ndarray | None) -> Seen:
         return self.push_filtered(self._filter.push(piece, missing))
@@ -56,6 +74,7 @@ class Front:
         size, hop = spec.stream.input_samples, spec.hop_samples
         count = (held.shape[1] - size) // hop + 1
         self._held = held[:, count * hop :]
+        self.samples_to_frame = self.resampler.inputs_for(size - self._held.shape[1])
         if not count:
             return None
         held = np.ascontiguousarray(held)

@@ -9,8 +9,10 @@ from hypothesis import strategies as st
 
 import edge
 from edge.dsp.positions import electrode_features
+from edge.dsp.signals import pieces
 from edge.errors import ModelError
 from edge.joint import push_both
+from edge.models.front import Front
 from edge.models.loading import Model
 from edge.models.spec import ModelSpec, Stream
 
@@ -100,6 +102,31 @@ def test_one_joint_pass_gives_what_the_two_give_apart_whatever_the_chunks(cuts, 
     cleaned = np.hstack([*(part for _, part in results), cleaner.flush()])
     np.testing.assert_allclose(cleaned, edge.clean(signal, RATE, names, model=model), atol=1e-4)
     assert np.array_equal(np.isnan(cleaned), np.isnan(signal))
+
+
+@pytest.mark.parametrize("rate", [100, 128, 250, 333.3, 1000])
+@pytest.mark.parametrize("hop_s", [0.1, 0.25, 1.7])
+def test_single_samples_are_gathered_and_no_result_comes_later_for_it(rate, hop_s, monkeypatch):
+    def timeline():
+        model, buffer, given = halving(), np.empty((1, 1)), []
+        detectors = [edge.Detector(rate, ["a"], hop_s, model=model) for _ in range(2)]
+        cleaners = [edge.Cleaner(rate, ["a"], model=model) for _ in range(2)]
+        passes.clear()
+        for buffer[0, 0] in rhythms(1, 3.1, rate)[0]:
+            verdicts, cleaned = push_both(detectors[0], cleaners[0], buffer)
+            given.append((verdicts, detectors[1].push(buffer), cleaned, cleaners[1].push(buffer)))
+        given.append(([], [], *(cleaner.flush() for cleaner in cleaners)))
+        return given, len(passes)
+
+    passes, push = [], Front.push
+    monkeypatch.setattr(Front, "push", lambda *arguments: passes.append(1) or push(*arguments))
+    gathered, fewer = timeline()
+    monkeypatch.setattr(Front, "gather", lambda _, signal, __: pieces(signal))
+    at_once, more = timeline()
+    assert fewer < more / 6
+    for found, expected in zip(gathered, at_once, strict=True):
+        assert found[:2] == expected[:2]
+        np.testing.assert_allclose(found[2:], expected[2:], atol=1e-4)
 
 
 @pytest.mark.parametrize(("process", "output"), [(edge.detect, 0), (edge.clean, 1), (edge.clean, 2)])
