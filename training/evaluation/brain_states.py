@@ -1,5 +1,6 @@
 """What a model does to large brain signal, on simulated scenes of each state that it never trained on."""
 
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from training.mixer.montages import BANANA, CYTON, montage_of
 from training.mixer.scenes import Scenes
 
 SCENE_S = 60
+FAINTEST_UV = 1.0
+LEAST_MUSCLE = 0.5  # of the brain signal's RMS. A fainter one is rightly left, and its decibels say nothing
 SEED = 2**20  # far from any that training takes
 # Each layout's channels, and whether the model is told their names.
 LAYOUTS = (["C3-M2"], True), (["Fpz-Cz"], True), (["C4"], False), (CYTON, True), (CYTON, False), (BANANA, True)
@@ -30,16 +33,19 @@ def score_brain_states(
     for state in STATES:
         rng, rows = np.random.default_rng([SEED, STATES.index(state)]), []
         for channels, named in LAYOUTS * repeats:
-            scene = scenes.compose(rng, montage_of(channels), SCENE_S * RATE_HZ, state, ["muscle"])
-            names, tense = channels if named else None, scene.brain + scene.artifacts["muscle"]
-            truth, spoilt = (edge.preprocess(signal, RATE_HZ) for signal in (scene.brain, tense))
+            drawn = (scenes.compose(rng, montage_of(channels), SCENE_S * RATE_HZ, state, ["muscle"]) for _ in count())
+            # A scene's muscle may fade out before its first burst, which leaves nothing to remove.
+            scene = next(scene for scene in drawn if np.abs(scene.artifacts["muscle"]).max() > FAINTEST_UV)
+            truth, muscle = (edge.preprocess(signal, RATE_HZ) for signal in (scene.brain, scene.artifacts["muscle"]))
+            gain = max(1, LEAST_MUSCLE * truth.std() / muscle.std())
+            names, tense = channels if named else None, scene.brain + gain * scene.artifacts["muscle"]
             alone, mended = (edge.clean(signal, RATE_HZ, names, model=cleaner) for signal in (scene.brain, tense))
             verdicts = edge.detect(scene.brain, RATE_HZ, names, model=detector)
             rows.append(
                 (
                     100 * np.mean([verdict.label != CLEAN for verdict in verdicts]),
                     100 * np.sum(dsp.sosfiltfilt(_SLOW, alone) ** 2) / np.sum(dsp.sosfiltfilt(_SLOW, truth) ** 2),
-                    10 * np.log10(np.sum((spoilt - truth) ** 2) / np.sum((mended - truth) ** 2)),
+                    10 * np.log10(np.sum((gain * muscle) ** 2) / np.sum((mended - truth) ** 2)),
                 )
             )
         titles = "flagged (%)", "0.5-12 Hz power kept (%)", "muscle on top removed (dB)"

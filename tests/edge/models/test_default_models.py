@@ -69,7 +69,7 @@ def test_resting_eeg_and_strong_alpha_pass_unchanged(channels):
 def test_simulated_sleep_and_seizures_are_kept():
     for state, scores in score_brain_states(repeats=1).items():
         flagged, kept, removed_db = scores.values()
-        assert flagged < 8 and kept > 92 and removed_db > 5, (state, scores)
+        assert flagged < 8 and kept > 92 and removed_db > 6, (state, scores)
 
 
 def test_removing_muscle_alone_leaves_a_blink_and_its_slow_waves():
