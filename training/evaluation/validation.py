@@ -17,6 +17,7 @@ from training.network import IGNORED, Batch
 # A window holds an artifact from this share of the brain signal's power, and none below the second.
 NOISY_SHARE, QUIET_SHARE = 0.1, 1e-4
 TINY = 1e-12
+DEAD_SHARE = 1e-3  # of the median window's power. Against a dead channel's, any error would swamp the mean
 
 
 def score_batches(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
@@ -146,7 +147,9 @@ def _powers(clean: np.ndarray, noise: np.ndarray, removed: np.ndarray) -> np.nda
 
 def _cleaning_figures(parts: Sequence[np.ndarray]) -> dict[str, float]:
     brain, before, after = np.concatenate(parts, axis=1, dtype=float)
-    noisy, quiet = ((brain > TINY) & kind for kind in (before >= NOISY_SHARE * brain, before < QUIET_SHARE * brain))
+    if (alive := brain > TINY).any():
+        alive &= brain > DEAD_SHARE * np.median(brain[alive])
+    noisy, quiet = (alive & kind for kind in (before >= NOISY_SHARE * brain, before < QUIET_SHARE * brain))
     if not noisy.any():
         raise EdgeError("the validation data holds no window with an artifact")
     figures = {

@@ -176,3 +176,10 @@ def test_validation_batches_are_scored_as_the_streams_decide():
     cleaner = Model(CLEANER, lambda windows: [windows - 0.9 * noise.numpy()])
     figures = score_batches(cleaner, [{"signal": clean + noise, "clean": clean}])
     assert (figures["snr_gain_db"], figures["clean_change"]) == pytest.approx((20, 0), abs=1e-4)
+
+
+def test_a_dead_channel_does_not_swamp_the_quick_score():
+    clean = torch.tensor([10, 10, 10, 1e-4])[:, None] * (-1.0) ** torch.arange(CLEANER.window_samples)
+    batches = [{"signal": (clean + noise)[None], "clean": clean[None]} for noise in (0, 20)]
+    figures = score_batches(Model(CLEANER, lambda windows: [windows + 1]), batches)
+    assert (figures["clean_change"], figures["rrmse"]) == pytest.approx((0.1, 2.1))
