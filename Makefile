@@ -40,13 +40,10 @@ $(VENV)/.dev: pyproject.toml constraints.txt tests/braindecode-packages.txt | $(
 
 # litert-torch pins packages that the other tools need newer, so it has an environment of its own.
 TFLITE_VENV ?= .venv-tflite
-.PHONY: test-tflite tables
+.PHONY: test-tflite
 
 test-tflite: $(TFLITE_VENV)/.tflite
 	$(TFLITE_VENV)/bin/pytest -p no:anyio tests/quantize/test_tflite.py $(ARGS)
-
-tables: $(TFLITE_VENV)/.tflite
-	$(TFLITE_VENV)/bin/python -m benchmarks architecture-speed $(dir $(DATA)) $(ARGS)
 
 $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(TFLITE_VENV)

@@ -15,7 +15,6 @@ SETS: dict[str, tuple[str, Callable[[Path, Path, Path], Iterable[Table]]]] = {
     "defaults": ("model-card.md", lambda data, _, docs: defaults.tables(data, docs)),
     "architectures": ("architectures.md", lambda data, runs, docs: comparison.tables(data, runs / "comparison", docs)),
     "speed": ("benchmarking.md", lambda data, runs, _: speed.tables(data, runs)),
-    "architecture-speed": ("benchmarking.md", speed.paper_tables),
 }
 
 

@@ -38,7 +38,8 @@ ENTRIES = {
     "dcnn": Entry({}, "on a montage: RRMSE 0.52, +8.8 dB", "rrmse"),
     "rescnn": Entry({}, "", "rrmse"),
     # These two learn to copy their input in their theses, which cleans only where it fails. sdae's rate was 1e-6.
-    "crae": Entry({"options": {"variant": "stacked-cnn", "target": "clean"}}, "evoked SNR 5.53 dB", "pearson"),
+    # The thesis prefers stacked-cnn, whose coarser pooling leaves a quarter more validation loss on these targets.
+    "crae": Entry({"options": {"variant": "single", "target": "clean"}}, "evoked SNR 5.33 dB", "pearson"),
     "sdae": Entry(
         {"options": {"depth": 1, "target": "clean"}, "learning_rate": 1e-3}, "no correlation with its input", "pearson"
     ),
