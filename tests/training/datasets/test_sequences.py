@@ -27,7 +27,9 @@ def seconds_labelled(found, label):
 def test_a_frame_is_labelled_by_the_second_that_it_ends(tmp_path, corpus):
     found = batch(corpus(tmp_path), **{"snr_db": [-25, -20]} if corpus is corpora.mixed else {})
     assert found["labels"].shape == (16, 1, 8 * FRAMES_PER_S) and ("clean" in found) == (corpus is corpora.mixed)
-    assert np.abs(strongest_hz(seconds_labelled(found, "eye")) - 3).max() <= 1
+    eyes = seconds_labelled(found, "eye")  # half of the shortest burst is under one cycle, so its peak may lie lower
+    assert np.median(strongest_hz(eyes)) == 3 and strongest_hz(eyes).max() <= 4
+    assert eyes.std(axis=2).max(axis=1).min() > 25
     assert np.abs(strongest_hz(seconds_labelled(found, "muscle")) - 30).max() <= 1
     assert seconds_labelled(found, "clean").std(axis=2).max() < 25  # a tone has 106, and the filters ring a little
     assert NETWORK.loss(found).isfinite()
