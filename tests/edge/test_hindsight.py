@@ -1,6 +1,5 @@
 """edge.clean with the filters "none" and "zero-phase"."""
 
-import tracemalloc
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from edge.hindsight import new_cleaner
 from edge.simulation.gestures import NAMES
 from edge.simulation.person import SimulatedPerson
 from tests.support.loudness import LOUDNESS, background, blink, clench, seconds
+from tests.support.memory import held_bytes, traced
 
 RATES = [100, 128, 250, 333.3, 2048]
 BOTH = ["none", "zero-phase"]
@@ -129,13 +129,15 @@ def test_chunking_does_not_matter(filter_, cuts):
 def test_memory_does_not_grow_with_length():
     time = seconds(10, 250)
     chunk = background(time) + blink(time, 5)
-    stream, held = new_cleaner("zero-phase", 250, ["1", "2"], LOUDNESS, "normal", None), []
-    tracemalloc.start()
-    for _ in range(40):
-        stream.push(chunk)
-        held.append(tracemalloc.get_traced_memory()[0])
-    tracemalloc.stop()
-    assert max(held[25:]) < max(held[:15]) + 5 * chunk.nbytes
+
+    def growth():
+        stream, held = new_cleaner("zero-phase", 250, ["1", "2"], LOUDNESS, "normal", None), []
+        for _ in range(40):
+            stream.push(chunk)
+            held.append(held_bytes())
+        return max(held[25:]) - max(held[:15])
+
+    assert traced(growth) < 5 * chunk.nbytes
 
 
 @pytest.mark.parametrize("model", [None, Path(__file__).parents[1] / "released" / "files" / "cleaner.onnx"])

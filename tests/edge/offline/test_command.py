@@ -3,7 +3,6 @@
 import csv
 import os
 import re
-import tracemalloc
 from datetime import date, datetime, time
 from html.parser import HTMLParser
 from signal import SIGTERM, raise_signal
@@ -18,6 +17,7 @@ from edge.offline.command import main
 from edge.recordings import spool
 from edge.recordings.edf import reading as edf_reader
 from edge.simulation.gestures import NAMES
+from tests.support.memory import peak_bytes
 from tests.support.recordings import gaps, noise, paused, table
 
 
@@ -253,12 +253,13 @@ def test_memory_does_not_grow_with_length(tmp_path, monkeypatch):
     monkeypatch.setattr(edf_reader, "BLOCK_VALUES", 4000)
     monkeypatch.setattr("edge.recordings.draft.BLOCK_VALUES", 4000)
     monkeypatch.setattr(spool, "IN_MEMORY_BYTES", 1)
-    peaks = []
-    for seconds in (10, 100, 300):
-        edge.write_recording(tmp_path / "in.edf", edge.Recording(noise(1000 * seconds, 1), 1000, ["Cz"]))
-        tracemalloc.start()
+
+    def work():
         assert clean(tmp_path / "in.edf", tmp_path / "out.edf", "--report") == 0
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+
+    peaks = []
+    for seconds in (100, 300):
+        edge.write_recording(tmp_path / "in.edf", edge.Recording(noise(1000 * seconds, 1), 1000, ["Cz"]))
+        peaks.append(peak_bytes(work))
     extra_signal_bytes = 8 * 1000 * 200
-    assert peaks[2] - peaks[1] < extra_signal_bytes / 2
+    assert peaks[1] - peaks[0] < extra_signal_bytes / 2

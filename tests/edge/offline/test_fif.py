@@ -1,7 +1,6 @@
 """What a result keeps for the next tool."""
 
 import sys
-import tracemalloc
 from datetime import UTC, datetime
 
 import edfio
@@ -14,6 +13,7 @@ import edge
 from edge.offline.command import main
 from edge.recordings import fif, spool
 from edge.simulation.gestures import NAMES
+from tests.support.memory import peak_bytes
 from tests.support.recordings import gaps, noise
 
 
@@ -149,15 +149,12 @@ def test_writing_fif_takes_no_memory_for_length(tmp_path, monkeypatch):
     peaks = []
 
     def measured(path, draft):
-        tracemalloc.start()
-        fif.write_fif(path, draft)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        peaks.append(peak_bytes(fif.write_fif, path, draft))
 
     monkeypatch.setattr("edge.recordings.writer.write_fif", measured)
-    for seconds in (2, 10, 100):
+    for seconds in (10, 100):
         edge.write_recording(tmp_path / "a.fif", edge.Recording(noise(4000 * seconds, 1), 4000, ["Cz"]))
-    assert peaks[2] - peaks[1] < 4000 * 90
+    assert peaks[1] - peaks[0] < 4000 * 90
 
 
 def test_where_mne_calls_everything_eeg_the_names_give_the_types(tmp_path, signal):

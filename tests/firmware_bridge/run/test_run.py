@@ -4,7 +4,6 @@ import re
 import select
 import subprocess
 import sys
-import tracemalloc
 
 import mne
 import numpy as np
@@ -24,6 +23,7 @@ from firmware_bridge.run.command import main
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.session import Session
 from tests.support.cyton import EmulatedCyton
+from tests.support.memory import held_bytes, traced
 from tests.support.recordings import noise, paused
 from tests.support.released import RELEASED
 from tests.support.running import process, wait_for
@@ -275,16 +275,17 @@ def test_the_view_shortens_names(names, short):
 
 
 def test_memory_does_not_grow(tmp_path):
-    person = SimulatedBoard(realtime=False)
-    person.read = lambda: person.events.clear() or person.take(1000)
-    session, saver = Session(person, Config(clean=True, hop_s=0.5)), saving.Saver(str(tmp_path), person)
-    tally, sizes = Tally(250, print), {}
-    session.outputs += [tally, saver]
-    tracemalloc.start()
-    session.run(lambda: sizes.update({tally.elapsed_s // 80: tracemalloc.get_traced_memory()[0]}), 240)
-    tracemalloc.stop()
-    saver.close()
-    assert sizes[2] - sizes[0] < 200_000  # 160 s of signal would take 2.6 MB
+    def growth():
+        person = SimulatedBoard(realtime=False)
+        person.read = lambda: person.events.clear() or person.take(1000)
+        session, saver = Session(person, Config(clean=True, hop_s=0.5)), saving.Saver(str(tmp_path), person)
+        tally, sizes = Tally(250, print), {}
+        session.outputs += [tally, saver]
+        session.run(lambda: sizes.update({tally.elapsed_s // 80: held_bytes()}), 240)
+        saver.close()
+        return sizes[2] - sizes[0]
+
+    assert traced(growth) < 200_000  # 160 s of signal would take 2.6 MB
 
 
 @pytest.mark.parametrize("driver", ["brainflow", "builtin"])

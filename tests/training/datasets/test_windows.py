@@ -1,4 +1,3 @@
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from edge.errors import EdgeError
 from edge.models.loading import Model
 from tests.support import corpora
 from tests.support.corpora import CLEANER, DETECTOR, RATE, strongest_hz
+from tests.support.memory import peak_bytes
 from training.datasets import choose_dataset, fixed_batches, open_dataset, open_layout
 from training.datasets.recording_folders import Layout
 from training.datasets.store import Store
@@ -117,12 +117,11 @@ def test_the_cache_is_reused_until_a_file_changes_and_mends_itself(tmp_path, mon
 
 
 def test_the_store_holds_one_recording_in_memory_at_a_time():
-    tracemalloc.start()
-    store = Store((({}, np.full((4, 50_000), n, np.float32)) for n in range(40)), None, None)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 40 * 800_000 / 8
-    assert [signal[3, -1] for signal in store.signals] == list(range(40))
+    def work():
+        store = Store((({}, np.full((4, 50_000), n, np.float32)) for n in range(40)), None, None)
+        assert [signal[3, -1] for signal in store.signals] == list(range(40))
+
+    assert peak_bytes(work) < 40 * 800_000 / 8
 
 
 @pytest.mark.parametrize(
