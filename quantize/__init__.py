@@ -1,1 +1,4 @@
-"""Prune, quantize, export and verify models. Needs the `train` extra."""
+"""From a network to a model file for the device. Needs the `train` extra.
+
+The steps are `importing`, `pruning`, `exporting` and `verifying`. `searching` repeats the last three within a budget.
+"""

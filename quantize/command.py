@@ -79,10 +79,10 @@ def _quantize(arguments: argparse.Namespace) -> None:
     with needs_extra("train"):
         import onnx  # noqa: F401  (the exporters are imported late, which is too late to find it missing)
 
-        from quantize import candidate_summary
-        from quantize.search import Budget, search
-        from quantize.starting import start
-        from quantize.workshop import Workshop
+        from quantize.importing.starting import start
+        from quantize.searching import summary
+        from quantize.searching.search import Budget, search
+        from quantize.searching.workshop import Workshop
         from training.progress import say
 
     file_format = out.suffix[1:]
@@ -95,7 +95,7 @@ def _quantize(arguments: argparse.Namespace) -> None:
         say(f"{spec.architecture} is not pruned: {frozen}")
     precisions = arguments.precision or (PRECISIONS if limits else ("int8",))
     candidates = search(workshop, levels, precisions, budget, arguments.channels, stop=not arguments.prune)
-    chosen, unit = budget.choose(candidates), candidate_summary.LOSS_UNITS[spec.task]
+    chosen, unit = budget.choose(candidates), summary.LOSS_UNITS[spec.task]
 
     if chosen:
         _write(out, chosen.content)
@@ -104,13 +104,13 @@ def _quantize(arguments: argparse.Namespace) -> None:
             _write(arguments.keep / f"{out.stem}-{100 * one.pruned:02.0f}-{one.precision}{out.suffix}", one.content)
     if picture:
         with whole_file(picture) as scratch:
-            candidate_summary.plot(candidates, budget, chosen, f"{spec.architecture} as .{file_format}", unit, scratch)
+            summary.plot(candidates, budget, chosen, f"{spec.architecture} as .{file_format}", unit, scratch)
         say(f"the plot is in {picture}")
-    print(as_text(candidate_summary.COLUMNS, candidate_summary.rows(workshop.reference, candidates, budget, chosen)))
+    print(as_text(summary.COLUMNS, summary.rows(workshop.reference, candidates, budget, chosen)))
     if chosen is None:
         raise EdgeError(f"{out} was not written: {budget.refusal(candidates, unit)}")
     outcome = f"loses {max(0, chosen.loss):.2f} {unit}"
-    if failings := candidate_summary.failings(workshop.reference):
+    if failings := summary.failings(workshop.reference):
         if spec.provenance.get("imported"):
             say(f"WARNING: the original is of no use on this data ({failings}): check the flags that describe it")
         else:

@@ -52,7 +52,7 @@ def chunks_for(case: Case, seconds: list[np.ndarray]) -> Iterator[np.ndarray]:
     return itertools.cycle(seconds)
 
 
-class Stream:
+class Runner:
     """A case made ready. Each `step` pushes one second through the same objects that a live run uses."""
 
     def __init__(self, case: Case, chunks: Iterator[np.ndarray]) -> None:

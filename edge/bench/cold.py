@@ -9,7 +9,7 @@ from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
-from edge.bench.cases import Case, Stream, chunks_for
+from edge.bench.cases import Case, Runner, chunks_for
 from edge.bench.peers import PEERS
 from edge.bench.workload import BUSY_S, busy_seconds
 from edge.cli import printable
@@ -37,11 +37,11 @@ def _measure(case: Case) -> dict[str, float | None]:
         with Path(case.source).open("rb") as file:
             import_runtime(format_of(file.read(8)))
     started_s = time.perf_counter()
-    stream = Stream(case, chunks)
+    runner = Runner(case, chunks)
     load_s = time.perf_counter() - started_s
-    first_s = stream.first_result().total_s
+    first_s = runner.first_result().total_s
     for _ in range(BUSY_S):
-        stream.step()
+        runner.step()
     return {"load_ms": 1000 * load_s, "first_ms": 1000 * first_s, "peak_mb": _peak_mb()}
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.bench.bare import open_bare
-from edge.bench.cases import BARE, Case, Stream, Times, chunks_for, electrodes
+from edge.bench.cases import BARE, Case, Runner, Times, chunks_for, electrodes
 from edge.bench.cold import cold_start
 from edge.bench.peers import PEERS
 from edge.bench.quality import Marked, measure_quality
@@ -112,16 +112,16 @@ def _pushes(task: str, with_peers: bool) -> tuple[int, ...]:
 
 
 def measure(plan: Sequence[Planned], settings: Settings) -> list[dict[str, Any]]:
-    rows, streams, seconds = [], [], cache(busy_seconds)
+    rows, runners, seconds = [], [], cache(busy_seconds)
     for number, (case, facts) in enumerate(plan, 1):
         say(f"starting {number} of {len(plan)} in a process of its own", passing=True)
         counts = {"pushes": case.pushes, "threads": case.threads, "channels": case.channels}
         rows.append({**facts, **counts, **cold_start(case)})
-        streams.append(Stream(case, chunks_for(case, seconds(case.rate, case.channels))))
-        streams[-1].first_result()
+        runners.append(Runner(case, chunks_for(case, seconds(case.rate, case.channels))))
+        runners[-1].first_result()
     with _one_blas_thread():
         found = (paced if settings.realtime else interleaved)(
-            [stream.step for stream in streams], settings.windows, lambda done: say(f"timing: {done:.0%}", passing=True)
+            [runner.step for runner in runners], settings.windows, lambda done: say(f"timing: {done:.0%}", passing=True)
         )
     say("", passing=True)
     peers, job = {}, itemgetter("task", "pushes", "channels")

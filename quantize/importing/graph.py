@@ -7,10 +7,10 @@ from onnx import TensorProto, compose, helper, version_converter
 
 from edge.models.runtimes import onnx_session
 from quantize.errors import ExportError
+from quantize.exporting.onnx.windowed import OPSET, traced
 from quantize.importing.network import Imported
 from quantize.importing.sources import ExportedSource, OnnxSource
 from quantize.importing.steps import Step, in_onnx, in_torch
-from quantize.onnx_export import OPSET, traced
 
 OLDEST_OPSET = 13  # the added nodes need it
 

@@ -14,8 +14,9 @@ import edge
 from edge.models.loading import load_model
 from edge.simulation.person import SimulatedPerson
 from firmware_bridge.run.command import main as edge_run
-from quantize import workshop
 from quantize.command import main
+from quantize.searching import workshop
+from training import architectures
 
 pytestmark = pytest.mark.skipif(not find_spec("braindecode"), reason="needs tests/braindecode-packages.txt")
 
@@ -35,6 +36,7 @@ def models():
 @pytest.mark.filterwarnings("ignore:Using padding='same'", "ignore:Parameter 'final_layer_with_constraint")
 @pytest.mark.parametrize("name", ["EEGNet", "ShallowFBCSPNet"])
 def test_a_trained_network_finds_blinks_in_int8(models, name, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(architectures, "_named", {})
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(workshop, "CALIBRATION_BATCHES", 2)

@@ -6,8 +6,8 @@ from onnx import numpy_helper
 
 from edge.models.loading import open_model
 from quantize.errors import ExportError
-from quantize.export import Export
-from quantize.ranges import activation_grid, measure_ranges
+from quantize.exporting.export import Export
+from quantize.exporting.ranges import activation_grid, measure_ranges
 from tests.support.networks import Toy, error, small, windows
 from training.architectures import ARCHITECTURES
 

@@ -16,8 +16,9 @@ from edge.errors import ModelError
 from edge.models.loading import load_model
 from edge.models.spec import METADATA_KEY, ModelSpec
 from edge.simulation.person import SimulatedPerson
-from quantize import workshop
 from quantize.command import main
+from quantize.searching import workshop
+from training import architectures
 
 SAMPLES = 125
 DETECT = "--rate 125 --labels clean,blink"
@@ -84,6 +85,7 @@ def recordings(tmp_path_factory):
 def _in_scratch(monkeypatch, tmp_path, recordings):
     monkeypatch.setattr(workshop, "CALIBRATION_BATCHES", 2)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr(architectures, "_named", {})
     monkeypatch.chdir(tmp_path)
     for path in recordings.iterdir():
         Path(path.name).write_bytes(path.read_bytes())

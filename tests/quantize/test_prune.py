@@ -1,8 +1,8 @@
 import pytest
 import torch
 
-from quantize.export import Export
-from quantize.prune import layer_widths, prune
+from quantize.exporting.export import Export
+from quantize.pruning.layers import layer_widths, prune
 from tests.support.networks import error, small, windows
 from training.architectures import build
 

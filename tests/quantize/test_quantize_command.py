@@ -5,8 +5,8 @@ import pytest
 
 import edge
 from edge.models.loading import load_model
-from quantize import workshop
 from quantize.command import main
+from quantize.searching import workshop
 from tests.support.released import RELEASED
 from training.mixer import mixtures
 
@@ -84,7 +84,7 @@ def test_a_file_that_loses_too_much_is_refused_and_the_old_one_stays(quantize, t
 )
 def test_a_mistake_gets_one_line(quantize, line, message, tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "litert_torch", None)
-    monkeypatch.delitem(sys.modules, "quantize.tflite_export", raising=False)
+    monkeypatch.delitem(sys.modules, "quantize.exporting.tflite.windowed", raising=False)
     (tmp_path / "taken.onnx").write_bytes(b"old")
     assert quantize(line) == 1
     (said,) = capsys.readouterr().err.splitlines()

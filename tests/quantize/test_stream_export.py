@@ -10,7 +10,7 @@ import edge
 from edge.models.loading import open_model
 from edge.simulation.person import SimulatedPerson
 from quantize.errors import ExportError
-from quantize.export import Export
+from quantize.exporting.export import Export
 from training.checkpoint import as_model, load_checkpoint
 from training.config import DEFAULT_CHECKPOINTS
 from training.evaluation.validation import score_batches

@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from edge.models.loading import open_model
-from quantize.export import Export
+from quantize.exporting.export import Export
 from quantize.importing.describing import import_network
 from quantize.importing.flags import add_import_arguments
 from tests.support.networks import error, small, windows

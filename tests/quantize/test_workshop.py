@@ -7,10 +7,11 @@ import pytest
 import torch
 
 from edge.models.loading import open_model
-from quantize.aware import rounding
-from quantize.export import Export
-from quantize.search import Budget, search
-from quantize.workshop import Candidate, Workshop, quality_loss
+from quantize.exporting.aware import rounding
+from quantize.exporting.export import Export
+from quantize.searching.search import Budget, search
+from quantize.searching.workshop import Candidate, Workshop
+from quantize.verifying.quality import quality_loss
 from tests.support.networks import Tones, Toy, error, small, windows
 from training.config import Config
 from training.loop import fit
@@ -42,7 +43,7 @@ def test_rare_spikes_are_clipped(toy):
 
 
 def test_aware_fine_tuning_wins_back_what_clipping_cannot(toy, monkeypatch):
-    monkeypatch.setattr("quantize.workshop.AWARE_RATE_SHARE", 0.5)
+    monkeypatch.setattr("quantize.searching.workshop.AWARE_RATE_SHARE", 0.5)
     data = Tones(spike=250, spikes=60)
     without, aware = (workshop(toy, data, steps).candidate("int8", 1) for steps in (0, 200))
     assert aware.method == "aware"
@@ -73,7 +74,9 @@ def test_a_cleaner_is_calibrated_on_no_more_for_having_many_channels(monkeypatch
     network, shapes = small("dcae"), []
     signal = torch.from_numpy(windows(network, 64, 19))
     cap = SimpleNamespace(batch=lambda rng, size: {"signal": signal, "clean": signal / 2})
-    monkeypatch.setattr("quantize.workshop.Export", lambda _, batches, __: shapes.extend(map(np.shape, batches)))
+    monkeypatch.setattr(
+        "quantize.searching.workshop.Export", lambda _, batches, __: shapes.extend(map(np.shape, batches))
+    )
     workshop(network, cap)
     assert set(shapes) == {(64, 1, 256)}
 

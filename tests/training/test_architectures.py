@@ -5,7 +5,7 @@ import torch
 import edge
 from edge.errors import EdgeError
 from edge.models.loading import open_model
-from quantize.export import Export
+from quantize.exporting.export import Export
 from tests.support import corpora
 from training.architectures import ARCHITECTURES, build
 from training.checkpoint import as_model, load_checkpoint, save_checkpoint

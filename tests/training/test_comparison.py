@@ -4,7 +4,7 @@ import pytest
 
 from tests.support import corpora
 from training import comparison
-from training.comparing import entries, forms, scores
+from training.comparison import entries, forms, scores
 from training.datasets.takes import Event, Take
 from training.evaluation.methods import Method
 from training.loop import History

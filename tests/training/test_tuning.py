@@ -102,9 +102,11 @@ def test_a_result_that_is_no_better_is_announced(capsys):
 def test_a_detector_that_flags_everything_is_a_failure(capsys):
     corpora.annotated(Path("data"))
     start = build("stream", width=8)
+    # Every window then gets the very same score, so rounding has no order among them to change.
+    start.head.weight.data.zero_()
     start.head.bias.data[2] = 20
     save_checkpoint(start, Path("start.safetensors"))
-    flags = "--from start.safetensors --data data --steps 1 --batch-size 4 --validation-batches 1"
+    flags = "--from start.safetensors --data data --steps 1 --batch-size 4 --validation-batches 1 --learning-rate 0"
     assert main(flags.split()) == 1
     output = capsys.readouterr()
     assert re.search(r"DO NOT USE stream.safetensors: .* flags (\d+) of \1 clean windows", output.err)

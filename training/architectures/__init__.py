@@ -15,8 +15,6 @@ if TYPE_CHECKING:
 
 ARCHITECTURES = {
     "stream": "stream:StreamNetwork",
-    "detector": "detector:WindowedDetector",
-    "cleaner": "cleaner:WindowedCleaner",
     "kim-rnn": "kim:KimRnn",
     "kim-cnn": "kim:KimCnn",
     "kim-deep-cnn": "kim:KimDeepCnn",
@@ -29,6 +27,8 @@ ARCHITECTURES = {
     "rescnn": "convolutional:ResCnn",
     "crae": "crae:Crae",
     "sdae": "sdae:Sdae",
+    "detector": "first_release.detector:WindowedDetector",
+    "cleaner": "first_release.cleaner:WindowedCleaner",
 }
 
 

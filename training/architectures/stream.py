@@ -35,7 +35,7 @@ class Outputs(NamedTuple):
 
 
 class StreamNetwork(Network):
-    """The shipped model: two LSTMs for each channel, with a summary of all channels between them.
+    """The default model: two LSTMs for each channel, with a summary of all channels between them.
 
     It rebuilds each channel's brain signal from its own bands and those of clean neighbours, and calls the rest the
     artifact. So its error stays the size of the brain signal, however large the artifact is.

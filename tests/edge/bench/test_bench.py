@@ -9,7 +9,7 @@ import pytest
 
 import edge
 from edge.bench import measure
-from edge.bench.cases import Case, Stream, chunks_for
+from edge.bench.cases import Case, Runner, chunks_for
 from edge.bench.command import main
 from edge.bench.peers import PEERS
 from edge.bench.quality import measure_quality, read_marked
@@ -157,8 +157,8 @@ def test_every_timed_second_holds_an_artifact():
 
 def test_the_first_result_waits_for_the_network():
     case = Case(DETECTOR, False, 1, 2, 250)
-    stream = Stream(case, chunks_for(case, np.hsplit(busy_seconds(250, 2)[0], 5)))
-    assert stream.first_result().inference_s > 0
+    runner = Runner(case, chunks_for(case, np.hsplit(busy_seconds(250, 2)[0], 5)))
+    assert runner.first_result().inference_s > 0
 
 
 @pytest.mark.parametrize(

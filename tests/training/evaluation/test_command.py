@@ -3,7 +3,7 @@ import re
 
 import pytest
 
-from quantize.export import Export
+from quantize.exporting.export import Export
 from tests.support import corpora
 from training.checkpoint import save_checkpoint
 from training.config import DEFAULT_CHECKPOINTS

@@ -8,8 +8,8 @@ import numpy as np
 from ai_edge_litert.interpreter import Interpreter, OpResolverType
 from ai_edge_quantizer import qtyping, quantizer
 
-from quantize.ranges import Probe, Ranges
-from quantize.tflite_graph import is_constant, kind_of, unpack
+from quantize.exporting.ranges import Probe, Ranges
+from quantize.exporting.tflite.flatbuffer import is_constant, kind_of, unpack
 
 LAYERS = ("CONV_2D", "DEPTHWISE_CONV_2D", "FULLY_CONNECTED", "TRANSPOSE_CONV")
 # These go to integers when their inputs are. The rest stays in float: tflite-runtime's integer attention crashes

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from edge.bench.formatting import Column, Row, as_markdown
 from edge.cli import whole_file
-from training.comparing.forms import FORMS
-from training.comparing.scores import FIGURES
+from training.comparison.forms import FORMS
+from training.comparison.scores import FIGURES
 from training.evaluation import score_tables
 from training.evaluation.score_tables import counted, shown
 

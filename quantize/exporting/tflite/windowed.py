@@ -9,14 +9,15 @@ import torch
 
 from edge.models.spec import ModelSpec
 from quantize.errors import ExportError, first_line, quiet
-from quantize.ranges import measure_ranges
+from quantize.exporting.ranges import measure_ranges
 from training.checkpoint import as_model
 from training.network import Network
 
 with quiet():
     import litert_torch
 
-    from quantize import tflite_graph, tflite_precision
+    from quantize.exporting.tflite import flatbuffer
+    from quantize.exporting.tflite.precision import activations, mark_operators, to_fp16, to_int8, to_stored_int8
 
 # The converter needs fixed shapes. No layer is this wide, so the number marks the channel axis wherever it shows.
 TRACED_CHANNELS = 37
@@ -32,28 +33,26 @@ class TfliteExporter:
         channels = TRACED_CHANNELS if self._free else len(spec.montage) or 1
         with self._converting():
             example = torch.zeros(1, channels, spec.window_samples)
-            converted = tflite_graph.unpack(litert_torch.convert(network.eval(), (example,)).model_content())
-        tflite_precision.mark_operators(converted, network.float_modules)
-        self._content = tflite_graph.pack(converted)
-        self._ranges = cache(
-            lambda tail: measure_ranges(tflite_precision.activations(self._content), calibration, tail)
-        )
+            converted = flatbuffer.unpack(litert_torch.convert(network.eval(), (example,)).model_content())
+        mark_operators(converted, network.float_modules)
+        self._content = flatbuffer.pack(converted)
+        self._ranges = cache(lambda tail: measure_ranges(activations(self._content), calibration, tail))
 
     def export(self, precision: str, spec: ModelSpec, tail: float | None = 0.0) -> bytes:
         content = self._content
         with self._converting():
             if precision == "int8" and tail is None:
-                content = tflite_precision.to_stored_int8(content)
+                content = to_stored_int8(content)
             elif precision == "int8":
-                content = tflite_precision.to_int8(content, self._ranges(tail))
+                content = to_int8(content, self._ranges(tail))
             elif precision == "fp16":
-                content = tflite_precision.to_fp16(content)
-        model = tflite_graph.unpack(content)
+                content = to_fp16(content)
+        model = flatbuffer.unpack(content)
         if self._free:
-            tflite_graph.free_channels(model, TRACED_CHANNELS)
-        tflite_graph.compact(model)
-        tflite_graph.describe(model, spec)
-        return tflite_graph.pack(model)
+            flatbuffer.free_channels(model, TRACED_CHANNELS)
+        flatbuffer.compact(model)
+        flatbuffer.describe(model, spec)
+        return flatbuffer.pack(model)
 
     @contextmanager
     def _converting(self) -> Iterator[None]:

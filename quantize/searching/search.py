@@ -15,7 +15,7 @@ from edge.models.contract import example_inputs
 from edge.models.loading import open_model
 from edge.models.runtimes import Run
 from quantize.errors import ExportError
-from quantize.workshop import Candidate, Workshop
+from quantize.searching.workshop import Candidate, Workshop
 from training.progress import say
 
 TIMED_CALLS = 50

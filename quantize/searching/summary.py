@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
 from edge.bench.formatting import Column, Row
-from quantize.search import Budget
-from quantize.workshop import Candidate
+from quantize.searching.search import Budget
+from quantize.searching.workshop import Candidate
 from training.evaluation.score_tables import CHANCE_AUROC
 
 COLUMNS = (

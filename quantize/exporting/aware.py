@@ -10,8 +10,8 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils import parametrize
 
-from quantize.onnx_int8 import WEIGHT_LIMIT
-from quantize.ranges import activation_grid, measure_ranges
+from quantize.exporting.onnx.int8 import WEIGHT_LIMIT
+from quantize.exporting.ranges import activation_grid, measure_ranges
 from training.network import Network
 
 LAYERS = (nn.Conv1d, nn.Conv2d, nn.Linear)

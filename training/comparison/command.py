@@ -17,7 +17,7 @@ from edge.bench.marked_tables import Table, fill
 from edge.cli import add_version_flag, run_command, whole_file
 from edge.errors import EdgeError
 from edge.models.loading import ROLES, default_path
-from training.comparing import entries, forms, report, scores
+from training.comparison import entries, forms, report, scores
 from training.config import DEFAULT_CHECKPOINTS
 from training.evaluation.baselines import baselines
 from training.evaluation.methods import of_model, open_any
@@ -116,7 +116,3 @@ def _rows(data: Path, out: Path, task: str, runs: dict[str, dict[str, Any]]) -> 
     for tool in baselines(task):
         row = kept(f"scoring {tool.name}", None, partial(scores.scores_of, tool, data))
         yield row | {"name": tool.name, "task": task, "kind": "tool", "ms": times.get(PEERS.get(tool.name))}
-
-
-if __name__ == "__main__":
-    raise SystemExit(main())

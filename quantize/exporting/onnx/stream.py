@@ -8,8 +8,8 @@ from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge.dsp.positions import FEATURES
 from edge.models.spec import ModelSpec
-from quantize.onnx_export import OPSET, finished
-from quantize.stream_graph import TOP, Recurrence, build, rounded
+from quantize.exporting.onnx.windowed import OPSET, finished
+from quantize.exporting.stream_graph import TOP, Recurrence, build, rounded
 from training.architectures.stream import StreamNetwork
 
 OUTPUTS = ("labels", "artifact", "kinds", "next_state")

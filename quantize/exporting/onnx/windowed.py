@@ -15,8 +15,8 @@ from onnx import TensorProto, helper, numpy_helper
 from edge.models.runtimes import import_runtime
 from edge.models.spec import METADATA_KEY, ModelSpec
 from quantize.errors import ExportError, first_line
-from quantize.onnx_int8 import MIN_PACKED_VALUES, FloatParts, activations, inner_inputs, to_int8
-from quantize.ranges import measure_ranges
+from quantize.exporting.onnx.int8 import MIN_PACKED_VALUES, FloatParts, activations, inner_inputs, to_int8
+from quantize.exporting.ranges import measure_ranges
 from training.network import Network
 
 OPSET = 17

@@ -1,21 +1,18 @@
 """Make the forms of one network, and score each through the device runtime."""
 
 import copy
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-
-import torch
 
 from edge.models.loading import Model, open_model
 from edge.models.spec import ModelSpec
-from quantize.aware import rounding
-from quantize.export import Export
+from quantize.exporting.aware import rounding
+from quantize.exporting.export import Export
 from quantize.importing.network import Imported
-from quantize.prune import layer_widths, prune
+from quantize.pruning.layers import layer_widths, prune
+from quantize.verifying.quality import quality_loss, scores_of
 from training.checkpoint import as_model
 from training.config import Config
 from training.datasets import Dataset, fixed_batches
-from training.evaluation.validation import agreement, score_batches
 from training.loop import fit
 from training.network import Batch, Network
 from training.progress import say
@@ -26,11 +23,6 @@ CALIBRATION_BATCHES, IMPORTANCE_BATCHES = 16, 4
 TAILS = (1e-4, 1e-3)
 # Fine-tuning runs at these shares of the architecture's own learning rate.
 PRUNED_RATE_SHARE, AWARE_RATE_SHARE = 0.5, 0.05
-# The figures that a loss is judged by, and the factor that gives points or decibels. Brain signal must be left
-# alone too, so ten points more change to clean EEG count as a decibel lost.
-JUDGED = {"accuracy": 100, "auroc": 100, "snr_gain_db": 1, "clean_change": -10}
-# With no truth, the original network is the measure.
-JUDGED |= {"agreement": 100, "score_change": -100, "signal_change": -10}
 
 
 @dataclass
@@ -49,12 +41,6 @@ class Candidate:
     @property
     def size_kb(self) -> float:
         return len(self.content) / 1024
-
-
-def quality_loss(reference: Mapping[str, float], scores: Mapping[str, float]) -> float:
-    """The largest drop: in points of accuracy or AUROC for a detector, in dB for a cleaner."""
-    drops = [factor * (reference[name] - scores[name]) for name, factor in JUDGED.items() if name in reference]
-    return torch.tensor(drops, dtype=torch.float64).nan_to_num(torch.inf).max().item()
 
 
 class Workshop:
@@ -114,7 +100,7 @@ class Workshop:
         return Candidate(content, precision, self.pruned, method, _parameters(self._network), scores, loss)
 
     def _score(self, model: Model) -> dict[str, float]:
-        return (agreement if "original" in self._validation[0] else score_batches)(model, self._validation)
+        return scores_of(model, self._validation)
 
     def _loss(self, model: Model) -> float:
         return quality_loss(self.reference, self._score(model))

@@ -1,4 +1,4 @@
-"""The windowed cleaner: it estimates each channel's artifact, and says where there is one."""
+"""The first release's cleaner: it estimates each channel's artifact, and says where there is one."""
 
 import torch
 from torch import Tensor, nn
@@ -28,7 +28,7 @@ LARGE_UV = 25.0  # brain signal with a higher RMS always counts in full
 
 
 class WindowedCleaner(Network):
-    """Masks over a learnt filter bank, for any number of channels.
+    """The first release's cleaner, not the default model: masks over a learnt filter bank, for any channels.
 
     The filter bank and its inverse stay in float, so the rounding of the int8 part between them is in
     proportion to the artifact, however large that is.

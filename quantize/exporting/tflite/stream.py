@@ -8,8 +8,8 @@ from ai_edge_litert import schema_py_generated as schema
 
 from edge.dsp.positions import FEATURES
 from edge.models.spec import ModelSpec
-from quantize import tflite_graph
-from quantize.stream_graph import Recurrence, build, rounded
+from quantize.exporting.stream_graph import Recurrence, build, rounded
+from quantize.exporting.tflite import flatbuffer
 from training.architectures.stream import StreamNetwork
 
 TYPES: dict[Any, str] = {np.float32: "FLOAT32", np.float16: "FLOAT16", np.int32: "INT32", np.int8: "INT8"}
@@ -28,8 +28,8 @@ def write(network: StreamNetwork, precision: str, spec: ModelSpec) -> bytes:
     shapes = (1, FREE, spec.input_samples), (FREE, FEATURES), (layers, FREE, width)
     graph.body.inputs = [graph.tensor(shape) for shape in shapes]
     graph.body.outputs = build(graph, network, *graph.body.inputs)
-    tflite_graph.describe(graph.model, spec)
-    return tflite_graph.pack(graph.model)
+    flatbuffer.describe(graph.model, spec)
+    return flatbuffer.pack(graph.model)
 
 
 def _made(name: str, **fields: Any) -> Any:
@@ -63,7 +63,7 @@ class _Graph:
     def constant(self, values: Any, kind: type = np.float32) -> int:
         array: np.ndarray = np.array(values, kind)
         index = self.tensor(array.shape, kind)
-        self.body.tensors[index].buffer = tflite_graph.add_buffer(self.model, array.tobytes())
+        self.body.tensors[index].buffer = flatbuffer.add_buffer(self.model, array.tobytes())
         return index
 
     def apply(self, kind: str, *inputs: int) -> int:

@@ -1,4 +1,4 @@
-"""Structured pruning: whole filters and units are removed, so the network gets smaller and faster."""
+"""Prune a windowed network, whose ties between layers torch-pruning traces."""
 
 import copy
 import warnings

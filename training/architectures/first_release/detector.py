@@ -1,4 +1,4 @@
-"""The windowed detector: it labels each channel of a window, whatever their number."""
+"""The first release's detector: it labels each channel of a window, whatever their number."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ CHANNEL_DISCOUNT = 1.0
 
 
 class WindowedDetector(Network):
-    """A small convolutional network that takes any number of channels."""
+    """The first release's detector, not the default model: small convolutions over any number of channels."""
 
     float_modules = ("bank", "compand")
 

@@ -14,7 +14,7 @@ import onnx
 from onnx import NodeProto, TensorProto, helper, numpy_helper
 
 from edge.models.runtimes import import_runtime
-from quantize.ranges import Probe, Ranges, activation_grid
+from quantize.exporting.ranges import Probe, Ranges, activation_grid
 
 # AVX2 adds two uint8 x int8 products in 16 bits, which overflows with larger weights.
 WEIGHT_LIMIT = 64

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edge.errors import EdgeError
-from quantize.export import exporter_class
+from quantize.exporting.export import exporter_class
 from quantize.importing.data import Data
 from quantize.importing.describing import import_network
 from quantize.importing.flags import given_flags

@@ -1,0 +1,3 @@
+from training.comparison.command import main
+
+raise SystemExit(main())
