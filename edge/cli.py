@@ -99,14 +99,10 @@ def needs_extra(extra: str) -> Iterator[None]:
 
 
 def install_advice(extra: str) -> str:
-    """How to add an extra. Who installed from a git URL has no folder, and gets the same commit again."""
-    import json
-    from importlib.metadata import PackageNotFoundError, distribution
+    """How to add an extra. The project is not on PyPI, so the command names the place that it was installed from."""
+    from edge.extras import advice  # only now, as what it imports would slow every start
 
-    with suppress(PackageNotFoundError, ValueError, KeyError):
-        origin = json.loads(distribution("eeg-edge").read_text("direct_url.json") or "")
-        return f'run pip install "eeg-edge[{extra}] @ git+{origin["url"]}@{origin["vcs_info"]["commit_id"]}"'
-    return f"run pip install '.[{extra}]' in the eeg-edge folder"
+    return advice(extra)
 
 
 @contextmanager

@@ -64,20 +64,47 @@ def test_a_pipe_is_not_replaced_by_a_file(tmp_path):
     assert pipe.is_fifo()
 
 
+METADATA = """Name: eeg-edge
+Provides-Extra: mne
+Requires-Dist: numpy; python_version > "3"
+Requires-Dist: mne>=1.6; extra == "mne"
+Requires-Dist: eeg-edge[plot]; extra == "mne"
+Requires-Dist: other; sys_platform == "none" and extra == "mne"
+Requires-Dist: matplotlib; extra == "plot"
+"""
+
+
 @pytest.mark.parametrize(
-    ("origin", "advice"),
+    ("place", "origin", "words"),
     [
-        ({"vcs_info": {"vcs": "git", "commit_id": "abc"}}, 'pip install "eeg-edge[mne] @ git+file:///repository@abc"'),
-        ({"dir_info": {}}, "pip install '.[mne]' in the eeg-edge folder"),
-        (None, "pip install '.[mne]' in the eeg-edge folder"),
+        ("file:///repo", {"vcs_info": {"vcs": "git", "commit_id": "abc"}}, ["eeg-edge[mne] @ git+file:///repo@abc"]),
+        ("https://example.org/e.whl", {"archive_info": {}}, ["eeg-edge[mne] @ https://example.org/e.whl"]),
+        ("my $clone", {"dir_info": {}}, ["{}/my $clone[mne]"]),
+        ("my $clone", {"dir_info": {"editable": True}}, ["--editable", "{}/my $clone[mne]"]),
+        ("kept.whl", {"archive_info": {}}, ["{}/kept.whl[mne]"]),
+        ("deleted.whl", {"archive_info": {}}, ["mne>=1.6", "matplotlib"]),
+        ("", None, ["mne>=1.6", "matplotlib"]),
     ],
 )
-def test_a_missing_extra_is_added_the_way_the_package_was_installed(tmp_path, monkeypatch, origin, advice):
+def test_a_missing_extra_is_added_the_way_the_package_was_installed(tmp_path, monkeypatch, place, origin, words):
     (folder := tmp_path / "eeg_edge-1.dist-info").mkdir()
-    (folder / "METADATA").write_text("Name: eeg-edge\n")
+    (folder / "METADATA").write_text(METADATA)
+    (tmp_path / "my $clone").mkdir()
+    (tmp_path / "kept.whl").touch()
     if origin:
-        (folder / "direct_url.json").write_text(json.dumps({"url": "file:///repository", **origin}))
+        url = place if ":" in place else (tmp_path / place).as_uri()
+        (folder / "direct_url.json").write_text(json.dumps({"url": url, **origin}))
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(EdgeError) as caught, needs_extra("mne"):
         raise ModuleNotFoundError(name="mne")
-    assert str(caught.value).endswith(advice)
+    arguments = str(caught.value).partition("run pip install ")[2]
+    received = subprocess.run(f"printf '%s\\n' {arguments}", shell=True, capture_output=True, text=True).stdout
+    assert received.splitlines() == [word.format(tmp_path) for word in words]
+
+
+def test_a_flashed_pi_is_not_told_to_run_pip(tmp_path, monkeypatch):
+    (folder := tmp_path / "eeg_edge-1.dist-info").mkdir()
+    (folder / "METADATA").write_text("Name: eeg-edge\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(EdgeError, match="run edge-flash again"), needs_extra("lsl"):
+        raise ModuleNotFoundError(name="pylsl")
