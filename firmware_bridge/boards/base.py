@@ -2,9 +2,9 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -43,6 +43,11 @@ class Source(ABC):
         None  # the monotonic time of the last sample read, where its arrival is not the best clue
     )
     timeline: "Timeline | None" = None  # when its samples were recorded, if it keeps track of that
+    battery_percent: float | None = None  # once the board has reported it
+    measures_impedance: bool = False  # whether `request_impedance` works
+    measuring_impedance: bool = False  # from a request until the EEG is back
+    # The latest measurement, by channel name, as far as it got. The dict is replaced, and never changed.
+    impedance_kohm: dict[str, float] = {}  # noqa: RUF012
 
     def open(self) -> None:  # noqa: B027
         """Start the stream."""
@@ -61,11 +66,21 @@ class Source(ABC):
         """
         return []
 
+    def request_impedance(self) -> None:
+        """Have the next reads measure each electrode. They give NaN meanwhile. Any thread may ask, and never waits."""
+        raise SourceError(f"{self.name} cannot measure impedance: only a Cyton, a Daisy and a Ganglion can")
+
     def close(self) -> None:  # noqa: B027
         """Stop the stream. This is safe at any time, and raises nothing."""
 
     def missing(self, samples: int = 0) -> np.ndarray:
         return np.full((len(self.channel_names), samples), np.nan)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        """Each chunk that has samples, until the stream ends."""
+        while (chunk := self.read()) is not None:
+            if chunk.size:
+                yield chunk
 
     def __enter__(self) -> Self:
         self.open()
@@ -75,8 +90,17 @@ class Source(ABC):
         self.close()
 
 
+def _passed_on(name: str) -> Any:
+    return property(lambda wrapper: getattr(wrapper._source, name))
+
+
 class Wrapper(Source):
     """Passes a source on, for a subclass to change a part of it."""
+
+    battery_percent = _passed_on("battery_percent")
+    measures_impedance = _passed_on("measures_impedance")
+    measuring_impedance = _passed_on("measuring_impedance")
+    impedance_kohm = _passed_on("impedance_kohm")
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -94,6 +118,9 @@ class Wrapper(Source):
 
     def take_markers(self) -> list[tuple[int, str]]:
         return self._source.take_markers()
+
+    def request_impedance(self) -> None:
+        self._source.request_impedance()
 
     def close(self) -> None:
         self._source.close()

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from firmware_bridge.boards import cyton
-from firmware_bridge.boards.base import POLL_S, Source, SourceError, number_text
+from firmware_bridge.boards.base import POLL_S, SourceError, number_text
 from firmware_bridge.boards.brainflow_builds import SPI_BOARD, need_of
 from firmware_bridge.boards.counters import ByteCounter, LearnedCounter
+from firmware_bridge.boards.impedance import Measuring, Steps
 from firmware_bridge.boards.names import BUILTIN_BOARDS, CYTON_DAISY, find_board
 from firmware_bridge.boards.ports import find_dongle, open_port
 
@@ -55,7 +56,7 @@ def brainflow_problem() -> str | None:
     return None
 
 
-class BrainFlowBoard(Source):
+class BrainFlowBoard(Measuring):
     """The EEG channels of a board. `options` are fields of BrainFlowInputParams."""
 
     def __init__(
@@ -87,6 +88,7 @@ class BrainFlowBoard(Source):
         self.channel_names = tuple(names if all(names) and len(names) == len(numbers) else numbers)
         self.sampling_rate = float(layout["sampling_rate"])
         self.rail_uv = cyton.RAIL_UV if self._board.startswith("cyton") else None
+        self.measures_impedance = self._is_cyton
 
     def open(self) -> None:
         if self._layout_id in BUILTIN_BOARDS.values():
@@ -96,13 +98,26 @@ class BrainFlowBoard(Source):
         try:
             self._start()
         except self._brainflow.BrainFlowError as error:
-            self.close()
+            self._release()
             raise self._failure(error) from error
         except BaseException:
-            self.close()
+            self._release()
             raise
 
     def read(self) -> np.ndarray | None:
+        if (chunk := super().read()) is not None:
+            self._given += chunk.shape[1]
+        return chunk
+
+    def take_markers(self) -> list[tuple[int, str]]:
+        markers, self._markers = self._markers, []
+        return markers
+
+    def close(self) -> None:
+        self._end_measuring()
+        self._release()
+
+    def _read_eeg(self) -> np.ndarray:
         data = self._take_data()
         if not data.size:
             if self._lock is not None and not Path(self._params.serial_port).exists():
@@ -113,14 +128,16 @@ class BrainFlowBoard(Source):
             rows = self._counter.fill(data[self._counter_row], rows)
         marked = np.flatnonzero(np.nan_to_num(rows[-1])).tolist()
         self._markers += [(self._given + at, number_text(rows[-1, at])) for at in marked]
-        self._given += rows.shape[1]
         return rows[:-1]
 
-    def take_markers(self) -> list[tuple[int, str]]:
-        markers, self._markers = self._markers, []
-        return markers
+    def _measure(self) -> Steps:
+        # BrainFlow waits a second for each reply, and hides those that come while it streams.
+        self._release()
+        with cyton.Cyton(self._params.serial_port, daisy=self._id == CYTON_DAISY) as board:
+            yield from board.measure_each()
+        self.open()
 
-    def close(self) -> None:
+    def _release(self) -> None:
         session, lock, self._session, self._lock = self._session, self._lock, None, None
         if session is not None:
             with suppress(self._brainflow.BrainFlowError):

@@ -71,10 +71,17 @@ class Picked(Wrapper):
         super().__init__(source)
         self.channel_names = tuple(names or (source.channel_names[row] for row in self._rows))
         renamed = {source.channel_names[row]: name for row, name in zip(self._rows, self.channel_names, strict=True)}
+        self._renamed = renamed
         self.annotations = [
             each._replace(channels=tuple(renamed.get(name, name) for name in each.channels))
             for each in source.annotations
         ]
+
+    @property
+    def impedance_kohm(self) -> dict[str, float]:  # type: ignore[override]
+        left_out = set(self._source.channel_names) - set(self._renamed)
+        measured = self._source.impedance_kohm
+        return {self._renamed.get(name, name): kohm for name, kohm in measured.items() if name not in left_out}
 
     def read(self) -> np.ndarray | None:
         chunk = super().read()

@@ -7,7 +7,7 @@ from collections import deque
 import numpy as np
 
 from edge.errors import EdgeError
-from firmware_bridge.boards.base import POLL_S, Source
+from firmware_bridge.boards.base import POLL_S, Source, Wrapper
 from firmware_bridge.boards.timeline import Timeline
 
 SILENT_S = 1.0  # above a dongle's half-second bursts, and below the 1.024 s in which a Cyton's counter wraps
@@ -18,7 +18,7 @@ BACKLOG_S = 30
 CLOSE_S = 5.0
 
 
-class Reconnecting(Source):
+class Reconnecting(Wrapper):
     """Reads a board on a thread of its own, and opens it again, with back-off, whenever it fails.
 
     While the board is away, `fault` says why and `read` gives NaN by the monotonic clock, so the stream keeps its
@@ -26,9 +26,8 @@ class Reconnecting(Source):
     """
 
     def __init__(self, board: Source, wait: bool = False) -> None:
-        self.name, self.sampling_rate = board.name, board.sampling_rate
-        self.channel_names, self.rail_uv = board.channel_names, board.rail_uv
-        self._board, self._wait = board, wait
+        super().__init__(board)
+        self._wait = wait
         self._changed = threading.Condition()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._acquire, name="board", daemon=True)
@@ -44,7 +43,7 @@ class Reconnecting(Source):
 
     def open(self) -> None:
         if not self._wait:
-            self._board.open()
+            self._source.open()
         self._heard_s = time.monotonic()
         self._thread.start()
 
@@ -81,7 +80,7 @@ class Reconnecting(Source):
         while not self._stop.is_set() and not self._ended:
             try:
                 if not is_open:
-                    self._board.open()
+                    self._source.open()
                 if self._stream():
                     retry_s = FIRST_RETRY_S
             except EdgeError as error:
@@ -91,7 +90,7 @@ class Reconnecting(Source):
                 self._crash = error
                 return
             finally:
-                self._board.close()
+                self._source.close()
             is_open = False
             self._stop.wait(retry_s)
             retry_s = min(2 * retry_s, LAST_RETRY_S)
@@ -100,33 +99,37 @@ class Reconnecting(Source):
         """Pass samples on until the board has long been silent, and say whether there were any."""
         last_s, heard = time.monotonic(), False
         while not self._stop.is_set():
-            asked_s = time.monotonic()
-            if (chunk := self._board.read()) is None:
+            asked_s, measuring = time.monotonic(), self.measuring_impedance
+            if (chunk := self._source.read()) is None:
                 self._ended = True
                 break
             if chunk.size:
                 self._deliver(chunk)
                 last_s, heard = time.monotonic(), True
+                if measuring:  # the length of this gap is only the clock's estimate
+                    self.timeline.resume(self._counted)
             elif asked_s - last_s + POLL_S > (SILENT_S if heard else FIRST_SAMPLE_S):
                 self.fault = f"{self.name} is sending no samples: check its power and its range"
-                if asked_s - last_s > REOPEN_S and not self._board.ends:
+                if asked_s - last_s > REOPEN_S and not self._source.ends:
                     break
         return heard
 
     def _deliver(self, chunk: np.ndarray) -> None:
-        recorded_s = self._board.recorded_s or time.monotonic()
+        recorded_s = self._source.recorded_s or time.monotonic()
         self._from_board += chunk.shape[1]
         with self._changed:
             if self.fault:
                 # The clock measures this gap, so what the packet counter made of it is dropped.
-                chunk = chunk[:, np.isfinite(chunk).any(axis=0).argmax() :]
+                if not (arrived := np.isfinite(chunk).any(axis=0)).any():
+                    return
+                chunk = chunk[:, arrived.argmax() :]
                 gap = max(1, self._overdue() - chunk.shape[1])
                 self._queue(np.broadcast_to(np.nan, (len(chunk), gap)))
                 self.timeline.resume(self._counted)
                 self.fault = None
             self._queue(chunk)
             self.timeline.add(self._counted - 1, recorded_s)
-            self._markers += [(at + self._counted - self._from_board, text) for at, text in self._board.take_markers()]
+            self._markers += [(at + self._counted - self._from_board, text) for at, text in self._source.take_markers()]
             self._heard_s = time.monotonic()
             self._changed.notify()
 

@@ -62,6 +62,9 @@ class EmulatedCyton(Pluggable):
         self.silent = False  # out of range: the samples go on, and none arrives
         self.powered = True  # switched off: only the dongle answers
         self.finished = threading.Event()
+        self.kohm = [10.0] * len(self.signal)  # each electrode's resistance
+        self.settings, self.lead_off = {}, {}  # by row, where they differ from the defaults
+        self._command = b""
         self._daisy = len(self.signal) == 16
         self._faults = deque()
         self._thread = None
@@ -106,14 +109,17 @@ class EmulatedCyton(Pluggable):
 
     def _obey(self, command):
         self.commands += command
-        if not self.powered:
+        if self.powered and (self._command or command in b"xz"):
+            self._set_channel(command)
+        elif not self.powered:
             self.streaming = False
             self._unsent += b"Failure: Communications timeout - Device failed to poll Host$$$"
         elif command == b"v":
             daisy = b"On Daisy ADS1299 Device ID: 0x3E\n" * self._daisy
-            self.streaming = False
+            self.streaming, self.settings, self.lead_off = False, {}, {}
             self._unsent = b"OpenBCI V3 8-16 channel\nOn Board ADS1299 Device ID: 0x3E\n%bFirmware: v3.1.2\n$$$" % daisy
         elif command == b"d":
+            self.settings = {}
             self._unsent += b"updating channel settings to default$$$"
         elif command == b"C":
             self._unsent += b"16$$$" if self._daisy else b"no daisy to attach!8$$$"
@@ -127,11 +133,34 @@ class EmulatedCyton(Pluggable):
         elif command == b"s":
             self.streaming, self._unsent = False, b""
 
+    def _set_channel(self, letter):
+        self._command += letter
+        if letter in b"XZ":
+            row, values, self._command = b"12345678QWERTYUI".index(self._command[1]), self._command[2:-1], b""
+            table, default = (self.settings, b"060110") if letter == b"X" else (self.lead_off, b"00")
+            assert len(values) == len(default)
+            table[row] = values
+            if values == default:
+                del table[row]
+            if not self.streaming:
+                self._unsent += b"Success: %b set for %d$$$" % (b"Channel" if letter == b"X" else b"Lead off", row + 1)
+
+    def _at_the_converter(self, index):
+        """Microvolts as they read to someone who assumes a gain of 24."""
+        sample = self.signal[:, index % self.signal.shape[1]].astype(float)
+        taken = (2 * index + np.array([0, 1]) if self._daisy else np.array([index])) / PACKETS_PER_S
+        for row in self.lead_off:
+            # 6 nA through the electrode and the board's own 2.2 kOhm
+            sample[row] += 6 * (self.kohm[row] + 2.2) * np.sin(2 * np.pi * 31.25 * taken + 1).mean()
+        for row, values in self.settings.items():
+            sample[row] *= (1, 2, 4, 6, 8, 12, 24)[int(values[1:2])] / 24
+        return sample
+
     def _sample(self):
         rate = PACKETS_PER_S / (2 if self._daisy else 1)
         due = min(self._first + int((time.monotonic() - self._began_s) * rate * self.speed), self.position + 500)
         for index in range(self.position, due if self.loop else min(due, self.signal.shape[1])):
-            data = sample_bytes(index - self._first + self._daisy, self.signal[:, index % self.signal.shape[1]])
+            data = sample_bytes(index - self._first + self._daisy, self._at_the_converter(index))
             if self._faults:
                 data = self._faults.popleft()(data)
             self._unsent += b"" if self.silent or index in self.lost else data

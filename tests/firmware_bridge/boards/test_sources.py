@@ -1,11 +1,17 @@
-import numpy as np
+from pathlib import Path
 
+import numpy as np
+import pytest
+
+import edge
 from edge.simulation.person import SimulatedPerson
+from firmware_bridge import open_board
 from firmware_bridge.boards import Source, SourceError, reconnect
 from firmware_bridge.boards.brainflow_board import BrainFlowBoard
 from firmware_bridge.boards.choose import make_source
 from firmware_bridge.boards.names import known_boards
 from firmware_bridge.run.config import Config
+from tests.support.cyton import EmulatedCyton
 from tests.support.running import wait_for
 
 
@@ -55,3 +61,31 @@ def test_retries_back_off_to_a_limit(monkeypatch):
     with source:
         wait_for(lambda: len(waits_s) == 7)
     assert waits_s == [0.5, 1, 2, 4, 8, 8, 8]
+
+
+def test_a_board_is_opened_by_name_and_its_chunks_go_on_across_an_unplugging(tmp_path):
+    signal, chunks = np.full((8, 100), 50.0), []
+    with EmulatedCyton(tmp_path / "cyton", signal) as board:
+        with open_board("CYTON_BOARD", board.port, driver="builtin", channels=["O1", 1]) as source:
+            assert (source.channel_names, source.sampling_rate) == (("O1", "Fp1"), 250)
+            for chunk in source:
+                chunks.append(chunk)
+                if len(chunks) == 1:
+                    board.unplug()
+                elif np.isnan(chunk).any() and not Path(board.port).exists():
+                    board.plug()
+                elif np.isnan(np.hstack(chunks)).any() and np.isfinite(chunk).all():
+                    break
+        wait_for(lambda: not board.streaming)
+    assert all(chunk.size for chunk in chunks)
+    np.testing.assert_allclose(chunks[-1], 50, atol=0.02)
+
+
+def test_a_wrong_name_or_an_absent_board_is_an_error_unless_it_is_waited_for(tmp_path):
+    with pytest.raises(edge.EdgeError, match="did you mean cyton"), open_board("cytn"):
+        pass
+    with pytest.raises(edge.EdgeError, match="there is no port"), open_board("cyton", str(tmp_path / "absent")):
+        pass
+    with open_board("cyton", str(tmp_path / "absent"), wait=True) as source:
+        assert np.isnan(next(iter(source))).all()
+        assert "there is no port" in source.fault
