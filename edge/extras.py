@@ -10,8 +10,6 @@ from pathlib import Path
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
-from packaging.requirements import Requirement
-
 PROJECT = "eeg-edge"
 
 
@@ -41,6 +39,8 @@ def _from_origin(project: Distribution, extra: str) -> list[str]:
 
 def _packages(project: Distribution, extra: str) -> list[str]:
     """What the extra brings on this machine."""
+    from packaging.requirements import Requirement
+
     found = []
     for wanted in map(Requirement, project.requires or ()):
         if wanted.marker and wanted.marker.evaluate({"extra": extra}) and not wanted.marker.evaluate({"extra": ""}):

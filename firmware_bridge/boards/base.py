@@ -110,6 +110,7 @@ class Wrapper(Source):
 
     def open(self) -> None:
         self._source.open()
+        self.name = self._source.name  # which may now say which headset it is
 
     def read(self) -> np.ndarray | None:
         chunk = self._source.read()

@@ -3,8 +3,6 @@
 import re
 from typing import NamedTuple
 
-SPI_BOARD, SPI_DEVICE = "pieeg", "spidev0.0"
-SPI_BOARD_PINS = (7, 8, 9, 10, 11, 26)  # SPI0, and its "data ready" line
 NOT_ON_LINUX = re.compile("brainbit|callibri-.*")
 
 
@@ -14,14 +12,15 @@ class Need(NamedTuple):
     library: str
     flag: str = ""
     bluetooth: bool = False  # through the computer's own adapter
+    library_32_bit_arm: str = ""  # where the maker supplies a second one
 
 
 _NEEDS = {
     "muse-(2|s|2016|s-athena)|ganglion-native|brainalive|aavaa-v3": Need("libsimpleble-c.so", "--ble", True),
     "enophone|explore-.*": Need("libBrainFlowBluetooth.so", "--bluetooth", True),
-    "unicorn": Need("libunicorn.so"),
+    "unicorn": Need("libunicorn.so", bluetooth=True, library_32_bit_arm="libunicorn_raspberry.so"),
     "ant-neuro-.*": Need("libeego-SDK.so"),
-    SPI_BOARD: Need("libBoardController.so", "--build-periphery"),
+    "pieeg": Need("libBoardController.so", "--build-periphery"),
 }
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from edge.dsp.electrodes import canonical
 from firmware_bridge.boards.base import Source, SourceError, Wrapper
-from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO
+from firmware_bridge.boards.names import BLUETOOTH_BOARDS, CYTONS, DEMO, GANGLIONS, MUSES, PIEEGS, UNICORN, uses_builtin
+from firmware_bridge.boards.ports import is_bluetooth_address, is_serial_port
 from firmware_bridge.run.config import Config
 
 
@@ -45,14 +46,43 @@ def make_board(config: Config) -> Source:
         return LslStream(config)
     from firmware_bridge.boards.brainflow_board import BrainFlowBoard, brainflow_problem
     from firmware_bridge.boards.brainflow_relays import PlaybackBoard, StreamingBoard
-    from firmware_bridge.boards.cyton import Cyton
 
-    if config.board in BUILTIN_BOARDS and (
-        config.driver == "builtin" or (config.driver == "auto" and brainflow_problem())
-    ):
-        return Cyton(config.port, daisy=config.board != "cyton", other_port=config.serial)
+    if uses_builtin(config.board, config.driver, lambda: not brainflow_problem()):
+        return _builtin(config)
     kind = {"playback-file": PlaybackBoard, "streaming": StreamingBoard}.get(config.board, BrainFlowBoard)
     return kind(config.board, config.port, config.board_options, other_port=config.serial)
+
+
+def builtin_extra(config: Config) -> str | None:
+    """The extra that the board's built-in driver needs, if any."""
+    place = config.port or str(config.board_options.get("mac_address", ""))
+    if config.board == UNICORN and (is_bluetooth_address(place) or is_serial_port(place)):
+        return None  # there is nothing to search for
+    return "pieeg" if config.board in PIEEGS else "bluetooth" if config.board in BLUETOOTH_BOARDS else None
+
+
+def _builtin(config: Config) -> Source:
+    """Each driver is imported only for its own board, to keep the others' start short."""
+    board, options = config.board, config.board_options
+    if board in CYTONS:
+        from firmware_bridge.boards.cyton import Cyton
+
+        return Cyton(config.port, daisy=board != "cyton", other_port=config.serial)
+    if board in PIEEGS:
+        from firmware_bridge.boards.pieeg.board import PiEeg
+
+        return PiEeg(board, config.port or str(options.get("serial_port", "")))
+    if board in MUSES:
+        from firmware_bridge.boards.bluetooth.muse import Muse
+
+        return Muse(board, config.port, options)
+    if board in GANGLIONS:
+        from firmware_bridge.boards.bluetooth.ganglion import Ganglion
+
+        return Ganglion(board, config.port, options)
+    from firmware_bridge.boards.bluetooth.unicorn import Unicorn
+
+    return Unicorn(config.port, options)
 
 
 class Picked(Wrapper):

@@ -64,12 +64,18 @@ class LearnedCounter:
 
     A counter that keeps to no pattern is ignored, and so is one whose losses put the stream ahead of the clock. A fall
     is taken as a wrap, and a rise of more than MAX_LOST_S as a restart. A `float32` counter has passed through one.
+    Where it is known to `wrap` at some number, a loss across that is seen too.
     """
 
     def __init__(
-        self, sampling_rate: float, float32: bool = False, clock: Callable[[], float] = time.monotonic
+        self,
+        sampling_rate: float,
+        float32: bool = False,
+        clock: Callable[[], float] = time.monotonic,
+        wrap: int | None = None,
     ) -> None:
         self._rate, self._float32, self._clock = sampling_rate, float32, clock
+        self._wrap = wrap
         self._seen = np.empty(0)
         self._pattern: tuple[float, int] | None = None
         self._read_s: float | None = None
@@ -89,6 +95,9 @@ class LearnedCounter:
         return with_gaps(samples, lost) if self._believed else samples
 
     def _claimed(self, counters: np.ndarray) -> np.ndarray:
+        if self._wrap:
+            last = self._seen[-1] if len(self._seen) else counters[0] + self._wrap
+            counters = last + np.cumsum(np.diff(counters, prepend=last) % self._wrap)
         before = np.concatenate((self._seen[-1:] if len(self._seen) else counters[:1], counters[:-1]))
         if self._pattern is None:
             self._seen = np.concatenate((self._seen, counters))[-64 * LEARN_PACKETS :]

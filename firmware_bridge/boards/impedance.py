@@ -2,7 +2,7 @@
 
 import time
 from abc import abstractmethod
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +13,8 @@ from firmware_bridge.boards.base import Source
 REFERENCE = "REF"  # the name under which a Ganglion's reference electrode is reported
 OPEN_KOHM = 50_000.0  # no contact at all reads as this
 MAINS_HZ = (50.0, 60.0)
+GANGLION_REPORTS = {201: "1", 202: "2", 203: "3", 204: "4", 205: REFERENCE}  # by packet ID
+GANGLION_S = 15.0
 
 # Each step takes about as long as a read, and gives the kOhm of the electrodes that it completed.
 Steps = Generator[dict[str, float], None, None]
@@ -60,6 +62,16 @@ class Measuring(Source):
             with suppress(EdgeError):
                 steps.close()
         self.measuring_impedance = False
+
+
+def ganglion_reports(receive: Callable[[], Iterable[tuple[int, float]]]) -> Steps:
+    """Gather what a Ganglion measures by itself, one electrode after another, from packets' IDs and numbers."""
+    awaited, deadline_s = set(GANGLION_REPORTS.values()), time.monotonic() + GANGLION_S
+    while awaited and time.monotonic() < deadline_s:
+        # Its current returns through the ground electrode. Like the OpenBCI GUI, we take that to be half of the path.
+        found = {GANGLION_REPORTS[packet]: min(max(number / 2, 0.0), OPEN_KOHM) for packet, number in receive()}
+        awaited -= set(found)
+        yield found
 
 
 def tone_uv(signal: np.ndarray, rate: float, tone_hz: float) -> float:

@@ -2,12 +2,19 @@
 
 import difflib
 import re
+from collections.abc import Callable
 
 from edge.errors import EdgeError
 
 DEMO = "demo"
-CYTON, CYTON_DAISY = 0, 2
-BUILTIN_BOARDS = {"cyton": CYTON, "cyton-daisy": CYTON_DAISY}  # our own driver reads these without BrainFlow
+ATHENA, UNICORN, PIEEG_16 = "muse-s-athena", "unicorn", "pieeg-16"
+# The boards that our own drivers read, with BrainFlow's ids. It has none for the PiEEG-16.
+CYTONS = {"cyton": 0, "cyton-daisy": 2}
+MUSES = {"muse-2016": 41, "muse-2": 38, "muse-s": 39, ATHENA: 67}
+GANGLIONS = {"ganglion": 1, "ganglion-native": 46}
+PIEEGS = {"pieeg": 56, PIEEG_16: 956}
+BLUETOOTH_BOARDS = MUSES | GANGLIONS | {UNICORN: 8}
+BUILTIN_BOARDS = CYTONS | BLUETOOTH_BOARDS | PIEEGS
 _ALIASES = {"daisy": "cyton-daisy"}
 
 
@@ -17,7 +24,14 @@ def known_boards() -> dict[str, int]:
         from brainflow.board_shim import BoardIds
     except ImportError:
         return dict(BUILTIN_BOARDS)
-    return {_plain(board.name): int(board) for board in BoardIds if board.name != "NO_BOARD"}
+    return {_plain(board.name): int(board) for board in BoardIds if board.name != "NO_BOARD"} | BUILTIN_BOARDS
+
+
+def uses_builtin(board: str, driver: str, brainflow_loads: Callable[[], bool]) -> bool:
+    """Whether our own driver reads this board. BrainFlow's turns a PiEEG's negative values positive."""
+    if board not in BUILTIN_BOARDS or driver == "brainflow":
+        return False
+    return driver == "builtin" or board in PIEEGS or not brainflow_loads()
 
 
 def find_board(name: str | int) -> tuple[str, int]:

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,6 +17,15 @@ CYTON_DONGLE = (0x0403, 0x6015)  # the USB ids of its FTDI FT231X
 
 class PortError(EdgeError):
     """A serial port cannot be used."""
+
+
+def is_serial_port(port: str) -> bool:
+    """Whether --port gives a serial port, and not a headset's name or address."""
+    return bool(re.fullmatch(r"COM\d+|.*[/\\].*", port, re.IGNORECASE))
+
+
+def is_bluetooth_address(port: str) -> bool:
+    return bool(re.fullmatch(r"([0-9a-f]{2}:){5}[0-9a-f]{2}", port, re.IGNORECASE))
 
 
 def open_port(path: str, baud: int, timeout_s: float = 0.0) -> "serial.Serial":

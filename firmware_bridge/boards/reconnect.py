@@ -43,7 +43,7 @@ class Reconnecting(Wrapper):
 
     def open(self) -> None:
         if not self._wait:
-            self._source.open()
+            super().open()
         self._heard_s = time.monotonic()
         self._thread.start()
 
@@ -80,7 +80,7 @@ class Reconnecting(Wrapper):
         while not self._stop.is_set() and not self._ended:
             try:
                 if not is_open:
-                    self._source.open()
+                    super().open()
                 if self._stream():
                     retry_s = FIRST_RETRY_S
             except EdgeError as error:

@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from edge.cli import add_version_flag, printable, run_command
 from edge.errors import EdgeError
+from firmware_bridge.boards import SourceError
 from firmware_bridge.boards.board_flags import add_source_options
-from firmware_bridge.doctor import hardware, software
+from firmware_bridge.boards.ports import PortError
+from firmware_bridge.doctor import board, hardware, software
 from firmware_bridge.doctor.electrodes import check_electrodes
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.subject import Subject, Unchecked
@@ -29,6 +31,8 @@ CHECKS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "lsl": software.check_lsl,
     "latency": hardware.check_latency,
     "electrodes": check_electrodes,
+    "battery": board.check_battery,
+    "impedance": board.check_impedance,
 }
 
 
@@ -49,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--led", metavar="GPIO", help="a pin to try")
     add("--serial", metavar="PORT", help="an alert port to try")
     add("--duration", type=float, default=5, metavar="S", help="seconds to listen to the electrodes (default: 5)")
+    add("--impedance", action="store_true", help="also measure each electrode of a Cyton, Daisy or Ganglion in kOhm")
     add("--only", metavar="A,B", help=f"make only these checks, from {', '.join(CHECKS)}")
     add("--json", action="store_true", help="print the findings as one JSON object")
     args = parser.parse_args(argv)
@@ -56,7 +61,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _examine(args: argparse.Namespace) -> int:
-    names = [name.strip() for name in args.only.split(",")] if args.only else list(CHECKS)
+    names = (
+        [name.strip() for name in args.only.split(",")]
+        if args.only
+        else [name for name in CHECKS if name != "impedance"]
+    )
+    if args.impedance and "impedance" not in names:  # it sends a current through the person, so only when asked
+        names.append("impedance")
     for name in names:
         if name not in CHECKS:
             raise EdgeError(f"there is no check {name!r}: choose from {', '.join(CHECKS)}")
@@ -83,6 +94,7 @@ def _findings(name: str, subject: Subject, config_is_checked: bool) -> Iterator[
     except Unchecked as reason:
         yield Finding("skip", str(reason))
     except (EdgeError, OSError) as error:
+        subject.unreachable |= isinstance(error, SourceError | PortError) and name == "electrodes"
         repeated = isinstance(error, ConfigError) and name != "config" and config_is_checked
         yield Finding("skip", "mend the config first") if repeated else Finding("fail", str(error))
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from edge.bench.machine import condition
 from edge.errors import EdgeError
-from firmware_bridge.boards.brainflow_builds import SPI_BOARD, SPI_DEVICE, need_of
-from firmware_bridge.boards.names import BUILTIN_BOARDS
-from firmware_bridge.boards.ports import find_dongle, open_port
+from firmware_bridge.boards.bluetooth.radio import BLOCKED, NO_ADAPTER
+from firmware_bridge.boards.brainflow_builds import need_of
+from firmware_bridge.boards.names import BLUETOOTH_BOARDS, CYTONS, PIEEGS
+from firmware_bridge.boards.pieeg.board import spi_devices
+from firmware_bridge.boards.ports import find_dongle, is_serial_port, open_port
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.probe import Crash, probe
 from firmware_bridge.doctor.subject import Subject, Unchecked
@@ -22,11 +24,16 @@ LOW_DISK_BYTES = 500_000_000
 def check_ports(subject: Subject) -> Iterator[Finding]:
     config = subject.config
     ports = {"the alert port": config.serial} if config.serial else {}
-    if config.board == SPI_BOARD:
-        yield _spi(Path(config.port) if config.port else DEV / SPI_DEVICE)
-    elif (need := need_of(config.board)) and need.bluetooth and SYS.is_dir():
-        yield _bluetooth()
-    elif config.port or config.board in BUILTIN_BOARDS:
+    need = need_of(config.board)
+    bluetooth = (need and need.bluetooth) or (config.board in BLUETOOTH_BOARDS and subject.uses_builtin)
+    if config.board in PIEEGS:
+        yield _spi(config.board, config.port)
+    elif bluetooth and not is_serial_port(config.port):
+        if SYS.is_dir():
+            yield _bluetooth()
+        elif not ports:
+            raise Unchecked("only Linux shows the state of its Bluetooth adapter")
+    elif config.port or config.board in CYTONS:
         ports = {"the board's port": config.port, **ports}
     elif not ports:
         raise Unchecked("the settings use none")
@@ -43,22 +50,21 @@ def check_ports(subject: Subject) -> Iterator[Finding]:
             yield Finding("ok", f"{role} {path} opens")
 
 
-def _spi(device: Path) -> Finding:
-    if not device.exists():
-        return Finding("fail", f"there is no {device}: put dtparam=spi=on in config.txt, and reboot")
-    if not os.access(device, os.R_OK | os.W_OK):
-        return Finding("fail", f"no permission to use {device}: run sudo usermod -aG spi $USER, and log in again")
-    return Finding("ok", f"{device} can be used")
+def _spi(board: str, port: str) -> Finding:
+    try:
+        return Finding("ok", f"{' and '.join(map(str, spi_devices(board, port)))} can be used")
+    except EdgeError as error:
+        return Finding("fail", str(error))
 
 
 def _bluetooth() -> Finding:
     adapters = sorted(SYS.glob("class/bluetooth/hci*"))
     if not adapters:
-        return Finding("fail", "there is no Bluetooth adapter: plug one in, or take disable-bt out of config.txt")
+        return Finding("fail", NO_ADAPTER)
     for adapter in adapters:
         if all(switch.read_text().strip() == "0" for switch in adapter.glob("rfkill*/soft")):
             return Finding("ok", f"the Bluetooth adapter {adapter.name} is not blocked")
-    return Finding("fail", "Bluetooth is blocked: run sudo rfkill unblock bluetooth")
+    return Finding("fail", BLOCKED)
 
 
 def check_latency(subject: Subject) -> Iterator[Finding]:

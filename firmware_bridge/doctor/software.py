@@ -4,10 +4,12 @@ import subprocess
 from collections.abc import Iterator
 from importlib.util import find_spec
 
+from edge.cli import install_advice
 from edge.errors import EdgeError
 from edge.models.loading import ROLES, default_file, default_path
 from edge.models.runtimes import PACKAGES, installed_runtime
 from firmware_bridge.boards.brainflow_board import BUILD_HELP
+from firmware_bridge.boards.choose import builtin_extra
 from firmware_bridge.boards.lsl_library import ambiguity, full_name, load_pylsl, named
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.probe import Crash, probe, version_of
@@ -16,6 +18,7 @@ from firmware_bridge.run.hysteresis import Hysteresis
 
 TRIAL_RATE_HZ = 250.0
 LOOK_S = 3.0
+DRIVER_MODULES = {"bluetooth": "bleak", "pieeg": "periphery"}  # by extra
 
 
 def check_runtimes(subject: Subject) -> Iterator[Finding]:
@@ -53,7 +56,9 @@ def check_brainflow(subject: Subject) -> Iterator[Finding]:
 def check_config(subject: Subject) -> Iterator[Finding]:
     config, origin = subject.config, subject.args.config or "the flags"
     if (config.lsl or config.lsl_in or config.lsl_markers) and not find_spec("pylsl"):
-        yield Finding("fail", "LSL is asked for, and pylsl is absent: install the 'lsl' extra, or run edge-flash again")
+        yield Finding("fail", f"LSL needs the 'lsl' extra: {install_advice('lsl')}")
+    if (extra := builtin_extra(config)) and subject.uses_builtin and not find_spec(DRIVER_MODULES[extra]):
+        yield Finding("fail", f"the {config.board} needs the '{extra}' extra: {install_advice(extra)}")
     if config.lsl_in:  # an installation must not depend on whether the amplifier is on
         yield Finding("ok", f"{origin}: the LSL stream {config.lsl_in!r}")
     elif source := subject.source:

@@ -11,7 +11,7 @@ from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.boards.board_flags import SOURCES, config_from
 from firmware_bridge.boards.choose import make_source
-from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO
+from firmware_bridge.boards.names import DEMO, uses_builtin
 from firmware_bridge.doctor.probe import Crash, probe
 from firmware_bridge.run.config import Config, ConfigError
 from firmware_bridge.run.config_file import CARD_FOLDER
@@ -27,6 +27,7 @@ class Unchecked(Exception):
 class Subject:
     def __init__(self, args: argparse.Namespace) -> None:
         self.args = args
+        self.unreachable = False  # whether a check has already failed to open the board
         if not args.config and (CARD / "eeg-edge.toml").exists():
             args.config = str(CARD / "eeg-edge.toml")
 
@@ -48,17 +49,23 @@ class Subject:
         return None
 
     @property
+    def uses_builtin(self) -> bool:
+        return uses_builtin(self.config.board, self.config.driver, lambda: not self.brainflow_error)
+
+    @property
     def needs_brainflow(self) -> bool:
-        board = self.config.board
-        return board not in ("", DEMO) and (board not in BUILTIN_BOARDS or self.config.driver == "brainflow")
+        return self.config.board not in ("", DEMO) and not self.uses_builtin
 
     @cached_property
     def source(self) -> Source | None:
         """The source, not yet open, or None if the settings name none."""
+        return self.new_source() if any(getattr(self.config, key) for key in SOURCES) else None
+
+    def new_source(self) -> Source:
+        """A source can be opened only once."""
         config = self.config.updated({"wait": False, "lsl_markers": ""})
-        if not any(getattr(config, key) for key in SOURCES):
-            return None
-        if config.board not in ("", DEMO) and config.driver != "builtin" and isinstance(self.brainflow_error, Crash):
+        tries_brainflow = config.board not in ("", DEMO) and not uses_builtin(config.board, config.driver, lambda: True)
+        if tries_brainflow and isinstance(self.brainflow_error, Crash):
             raise ConfigError(f'BrainFlow {self.brainflow_error}: install it again, or set driver = "builtin"')
         try:
             return make_source(config)

@@ -9,7 +9,8 @@ from pathlib import Path
 from packaging.utils import InvalidWheelFilename, parse_wheel_filename
 
 from edge.errors import EdgeError
-from firmware_bridge.boards.brainflow_builds import SPI_BOARD, need_of
+from firmware_bridge.boards.brainflow_builds import need_of
+from firmware_bridge.boards.names import BUILTIN_BOARDS, PIEEGS
 from firmware_bridge.flash.system import System
 
 BUILD_GUIDE = "https://github.com/brainflow-dev/brainflow/blob/master/docs/BuildBrainFlow.rst"
@@ -29,10 +30,14 @@ def check_brainflow(wheel: Path, system: System, board: str) -> None:
     controller = _library(wheel, CONTROLLER)
     if problem := _unfit(controller, CONTROLLER, system):
         raise EdgeError(f"{wheel} {problem}: {remedy}")
-    if board == SPI_BOARD and NO_PERIPHERY in controller:
+    if board in PIEEGS and NO_PERIPHERY in controller:
         raise EdgeError(f"{wheel} cannot read the {board}, as it was built without SPI: {remedy}")
-    if need and (problem := _unfit(_library(wheel, need.library), need.library, system)):
+    if not need:
+        return
+    library = (system.architecture == "armhf" and need.library_32_bit_arm) or need.library
+    if problem := _unfit(_library(wheel, library), library, system):
         remedy = remedy if need.flag else f"its maker supplies that library, so send the {board} to --lsl-in instead"
+        remedy += ", or add --driver builtin" * (board in BUILTIN_BOARDS)
         raise EdgeError(f"{wheel} cannot read the {board}, as it {problem}: {remedy}")
 
 

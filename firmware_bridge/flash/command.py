@@ -19,8 +19,9 @@ from firmware_bridge.flash.settings import choose_settings
 from firmware_bridge.flash.spi import FIRMWARE_CONFIG
 from firmware_bridge.flash.system import RELEASES
 from firmware_bridge.flash.targets import Folder, Image, Target
+from firmware_bridge.run.config import DRIVERS
 
-SETTING_FLAGS = ("board", "port", "lsl_in", "lsl_markers", "web", "web_key", "detector", "cleaner")
+SETTING_FLAGS = ("board", "port", "driver", "lsl_in", "lsl_markers", "web", "web_key", "detector", "cleaner")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -38,15 +39,23 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("target", metavar="TARGET", help="the card's mounted boot partition (bootfs), an .img file, or user@host")
     add("--config", type=Path, metavar="FILE", help="an edge-run config to place, with the models that it names")
-    add("--board", metavar="NAME", help="the amplifier (on a new card: cyton); demo needs none")
-    add("--port", help="its serial port on the Pi (a Cyton's dongle is found without)")
+    add(
+        "--board", metavar="NAME", help="the amplifier, such as muse-2 or pieeg (on a new card: cyton); demo needs none"
+    )
+    add("--port", help="its serial port on the Pi, or a headset's name or address (default: look for it)")
+    add("--driver", choices=DRIVERS, help="auto uses a built-in driver, unless the card has a build of BrainFlow")
     add("--lsl-in", metavar="NAME", help="take the EEG from this Lab Streaming Layer stream, in place of a board")
     add("--lsl-markers", metavar="NAME", help="save the markers of this LSL stream with the signal")
     add("--web", metavar="[HOST:]PORT", help="serve the live page, with 0.0.0.0:8080 to phones too; '' turns it off")
     add("--new-key", dest="web_key", action="store_const", const="", help="give the page a new secret address")
     add("--detector", metavar="MODEL", help="your own detector; '' goes back to the default")
     add("--cleaner", metavar="MODEL", help="your own cleaner; '' goes back to the default")
-    add("--brainflow", type=Path, metavar="WHEEL", help="your ARM build of BrainFlow, for boards other than the Cyton")
+    add(
+        "--brainflow",
+        type=Path,
+        metavar="WHEEL",
+        help="your ARM build of BrainFlow, for a board with no built-in driver",
+    )
     add("--os", choices=RELEASES, help="the card's release, if its files do not show it")
     add("--wheels", type=Path, metavar="FOLDER", help="where to keep downloads; a filled folder needs no network")
     add("--ssh-option", action="append", default=[], metavar="KEY=VALUE", help="passed to ssh -o, such as Port=2222")

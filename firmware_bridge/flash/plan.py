@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import EdgeError
-from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO
+from firmware_bridge.boards.brainflow_builds import need_of
+from firmware_bridge.boards.choose import builtin_extra, make_board
+from firmware_bridge.boards.names import BLUETOOTH_BOARDS, DEMO, UNICORN, uses_builtin
 from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.brainflow_wheel import build_advice, check_brainflow
 from firmware_bridge.flash.first_boot import first_boot_files
@@ -31,11 +33,20 @@ def make_plan(target: Target, system: System, settings: Settings, cache: Path, b
     hooks = spi_files(target, settings.config) | first_boot_files(target)
     with tempfile.TemporaryDirectory() as scratch:
         brainflow = brainflow or _earlier_brainflow(target, Path(scratch))
+        config, extras = settings.config, settings.extras
+        builtin = uses_builtin(config.board, config.driver, lambda: bool(brainflow))
         if brainflow:
-            check_brainflow(brainflow, system, settings.config.board)
-        else:
-            _require_no_brainflow(settings.config, system)
-        runtime = runtime_files(system, settings.extras, cache, brainflow)
+            check_brainflow(brainflow, system, "" if builtin else config.board)
+        elif not builtin and config.board not in ("", DEMO):
+            raise EdgeError(
+                f"reading the {config.board} with BrainFlow needs an ARM build of it, which PyPI does not have: "
+                f"{build_advice(config.board, system)}, and add --brainflow WHEEL"
+            )
+        extras |= _driver_extras(config, system) if builtin else set()
+        bluetooth = (
+            config.board in BLUETOOTH_BOARDS if builtin else bool((need := need_of(config.board)) and need.bluetooth)
+        )
+        runtime = runtime_files(system, extras, cache, brainflow, bluetooth)
     # The config follows the runtime that understands it, and the boot files change only once all else is there.
     files = {**settings.models, **runtime, **_way_back(target, settings), card_paths.CONFIG: settings.content, **hooks}
     stale = [name for name in target.names - set(files) if name.startswith(f"{card_paths.RUNTIME}/")]
@@ -54,12 +65,17 @@ def _earlier_brainflow(target: Target, folder: Path) -> Path | None:
     return None
 
 
-def _require_no_brainflow(config: Config, system: System) -> None:
-    if config.board not in ("", DEMO) and (config.board not in BUILTIN_BOARDS or config.driver == "brainflow"):
+def _driver_extras(config: Config, system: System) -> set[str]:
+    """What the board's built-in driver needs."""
+    make_board(config.updated({"driver": "builtin"}))  # which refuses a port or an option that it cannot use
+    extra = builtin_extra(config)
+    if extra == "bluetooth" and system.architecture == "armhf":
+        remedy = "give its address with --port" if config.board == UNICORN else "add --brainflow with your own build"
         raise EdgeError(
-            f"reading the {config.board} with BrainFlow needs an ARM build of it, which PyPI does not have: "
-            f"{build_advice(config.board, system)}, and add --brainflow WHEEL"
+            f"a 32-bit system cannot look for the {config.board}, as the Bluetooth library has no wheel for it: "
+            f"use the 64-bit system, or {remedy}"
         )
+    return {extra} if extra else set()
 
 
 def _way_back(target: Target, settings: Settings) -> dict[str, bytes]:

@@ -25,11 +25,14 @@ PROJECT = "eeg-edge"
 PACKAGES = ("edge", "firmware_bridge")
 DEVICE = Path(__file__).parent / "device"
 DEVICE_FILES = ("eeg-edge-install.service", "eeg-edge.service", "99-eeg-edge.rules", "install.py")
+BLUETOOTH_RULES = "99-eeg-edge-bluetooth.rules"  # where the installer finds it, it unblocks Bluetooth
 # PyPI's BrainFlow has no ARM libraries, and only edge-flash reads YAML and draws QR codes.
 LEFT_OUT = ("brainflow", "pyyaml", "segno")
 
 
-def runtime_files(system: System, extras: Collection[str], cache: Path, brainflow: Path | None) -> dict[str, bytes]:
+def runtime_files(
+    system: System, extras: Collection[str], cache: Path, brainflow: Path | None, bluetooth: bool = False
+) -> dict[str, bytes]:
     """The files under card_paths.RUNTIME. The manifest is last, so that it never describes files that are not there."""
     try:
         project = distribution(PROJECT)
@@ -44,7 +47,10 @@ def runtime_files(system: System, extras: Collection[str], cache: Path, brainflo
         files = {f"wheels/{wheel.name}": wheel.read_bytes() for wheel in wheels}
         unpacked_bytes = sum(map(_unpacked_bytes, wheels))
     # A checkout on Windows may have given these CRLF line ends.
-    files |= {name: (DEVICE / name).read_text(encoding="utf-8").encode() for name in DEVICE_FILES}
+    files |= {
+        name: (DEVICE / name).read_text(encoding="utf-8").encode()
+        for name in (*DEVICE_FILES, *[BLUETOOTH_RULES] * bluetooth)
+    }
     scripts = project.entry_points.select(group="console_scripts")
     manifest = {
         "version": MANIFEST_VERSION,

@@ -13,7 +13,9 @@ from pathlib import Path, PurePosixPath
 
 from edge.errors import EdgeError
 from firmware_bridge.boards.board_flags import SOURCES, with_one_source
-from firmware_bridge.boards.brainflow_builds import NOT_ON_LINUX, SPI_BOARD, SPI_BOARD_PINS
+from firmware_bridge.boards.brainflow_builds import NOT_ON_LINUX
+from firmware_bridge.boards.names import BLUETOOTH_BOARDS, DEMO, PIEEGS
+from firmware_bridge.boards.pieeg.board import pins_of
 from firmware_bridge.flash import card_paths
 from firmware_bridge.flash.system import System
 from firmware_bridge.flash.targets import Target
@@ -63,6 +65,8 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         changes[role] = f"{card_paths.MODELS}/{stem}-{sha256(model).hexdigest()[:8]}{suffix}"
         models[changes[role]] = model
     config = written.updated(with_one_source(changes))
+    if "port" not in flags and not source and _ports_differ(config.board, written.board):
+        config = config.updated({"port": ""})  # it was the other board's
     if config.web and not config.web_key:
         config = config.updated({"web_key": ("web_key" not in flags and _key_on_card(target)) or new_key()})
     _check_settings(config, system)
@@ -85,6 +89,12 @@ def _key_on_card(target: Target) -> str:
         return ""
 
 
+def _ports_differ(*boards: str) -> bool:
+    """Whether one board's port means nothing to the other, as a Cyton's serial port does to a Muse."""
+    families = {board.partition("-")[0] for board in boards if board not in ("", DEMO)}
+    return len(families) > 1 and any(board in BLUETOOTH_BOARDS | PIEEGS for board in boards)
+
+
 def _uses_lsl(config: Config) -> bool:
     return bool(config.lsl or config.lsl_in or config.lsl_markers)
 
@@ -103,7 +113,7 @@ def _check_settings(config: Config, system: System) -> None:
         raise EdgeError("no wheel has liblsl for 32-bit ARM: do without LSL, or use the 64-bit system")
     if NOT_ON_LINUX.fullmatch(config.board):
         raise EdgeError(f"BrainFlow does not read the {config.board} on Linux: send it to --lsl-in from another system")
-    if config.board == SPI_BOARD and (taken := {config.led, config.buzzer, *config.rgb_led} & {*SPI_BOARD_PINS}):
+    if config.board in PIEEGS and (taken := {config.led, config.buzzer, *config.rgb_led} & pins_of(config.board)):
         raise EdgeError(f"the {config.board} uses GPIO {taken.pop()} itself: choose another pin for the alert")
     if config.web and (port := split_address(config.web)[1]) < LOWEST_PORT:
         raise EdgeError(f"the Pi's service cannot serve the page on port {port}: give {LOWEST_PORT} or more")

@@ -2,7 +2,7 @@
 
 import re
 
-from firmware_bridge.boards.brainflow_builds import SPI_BOARD
+from firmware_bridge.boards.names import PIEEGS
 from firmware_bridge.flash.targets import Target
 from firmware_bridge.run.config import Config
 
@@ -10,7 +10,7 @@ FIRMWARE_CONFIG = "config.txt"
 
 
 def spi_files(target: Target, config: Config) -> dict[str, bytes]:
-    if config.board != SPI_BOARD:
+    if config.board not in PIEEGS:
         return {}
     text = target.read(FIRMWARE_CONFIG)
     if _spi_is_on(text):

@@ -32,6 +32,7 @@ PREVIOUS_CONFIG, REJECTION = CARD / "previous.toml", CARD / "rejected.txt"
 HOME = Path("/opt/eeg-edge")
 CURRENT, RELEASES = HOME / "current", HOME / "releases"
 SERVICE, UPDATER, RULES = "eeg-edge.service", "eeg-edge-install.service", "99-eeg-edge.rules"
+BLUETOOTH_RULES, UDEV = "99-eeg-edge-bluetooth.rules", Path("/etc/udev/rules.d")
 UNITS = Path("/etc/systemd/system")
 GROUPS = ("dialout", "gpio", "plugdev", "bluetooth", "spi")
 SPARE_BYTES = 50_000_000
@@ -63,6 +64,8 @@ def main() -> int:
             put(UNITS / UPDATER, (PAYLOAD / UPDATER).read_bytes())
         run("systemctl", "enable", UPDATER)
         problems = [REJECTION.read_text()] if REJECTION.exists() else update()
+        if (CURRENT / BLUETOOTH_RULES).exists():
+            unblock_bluetooth()
         if CURRENT.exists() and (problem := config_problem(CURRENT.resolve())):
             problems.append(f"Problem: {problem}")
         if not problems and (problem := service_problem()):
@@ -153,7 +156,7 @@ def unpack(manifest: dict[str, Any], release: Path) -> None:
     for name in manifest["files"]:
         if name.endswith(".whl"):
             unpack_wheel(PAYLOAD / name, release / "lib")
-    for name in (SERVICE, UPDATER, RULES):
+    for name in {SERVICE, UPDATER, RULES, BLUETOOTH_RULES} & set(manifest["files"]):
         put(release / name, (PAYLOAD / name).read_bytes())
     for command, entry_point in manifest["commands"].items():
         module, function = entry_point.split(":")
@@ -177,7 +180,9 @@ def system_files(release: Path) -> dict[Path, bytes]:
     account = ['u eeg-edge - "eeg-edge service" /var/lib/eeg-edge', *(f"m eeg-edge {group}" for group in GROUPS)]
     return {
         Path("/etc/sysusers.d/eeg-edge.conf"): "".join(f"{line}\n" for line in account).encode(),
-        Path("/etc/udev/rules.d", RULES): (release / RULES).read_bytes(),
+        **{
+            UDEV / name: (release / name).read_bytes() for name in (RULES, BLUETOOTH_RULES) if (release / name).exists()
+        },
         **{UNITS / name: (release / name).read_bytes() for name in (UPDATER, SERVICE)},
     }
 
@@ -189,6 +194,7 @@ def is_set_up(release: Path) -> bool:
 def switch_to(release: Path) -> None:
     # The release must be on the card before anything points to it, in case the power goes.
     run("sync", "--file-system", release)
+    (UDEV / BLUETOOTH_RULES).unlink(missing_ok=True)  # only a release for a Bluetooth board has it
     for path, content in system_files(release).items():
         put(path, content)
     run("systemd-sysusers", "/etc/sysusers.d/eeg-edge.conf")
@@ -197,6 +203,16 @@ def switch_to(release: Path) -> None:
         link(Path("/usr/local/bin", launcher.name), CURRENT / "bin" / launcher.name)
     link(CURRENT, release)
     run("sync", "--file-system", release)
+
+
+def unblock_bluetooth() -> None:
+    """The udev rule serves adapters that appear later. This serves those that are here, and systemd's record."""
+    for remembered in Path("/var/lib/systemd/rfkill").glob("*bluetooth"):
+        put(remembered, b"0\n")
+    for switch in Path("/sys/class/rfkill").glob("rfkill*"):
+        with suppress(OSError):
+            if (switch / "type").read_text().strip() == "bluetooth":
+                (switch / "soft").write_text("0\n")
 
 
 def restart() -> None:

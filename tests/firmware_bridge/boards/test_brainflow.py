@@ -17,11 +17,13 @@ from tests.support.reading import Reading
 INDEX = np.arange(750)
 
 
-def brainflow_file(path, board, counters, markers=(), times_s=None):
+def brainflow_file(path, board, counters, markers=(), times_s=None, eeg=None):
     """The file's first EEG channel is the row's number."""
     layout = load_brainflow().BoardShim.get_board_descr(find_board(board)[1])
     rows = np.random.default_rng(0).normal(0, 20, (layout["num_rows"], len(counters)))
     rows[layout["package_num_channel"]], rows[layout["eeg_channels"][0]] = counters, np.arange(len(counters))
+    if eeg is not None:
+        rows[layout["eeg_channels"]] = eeg
     rows[layout["timestamp_channel"]] = 1e9 + (INDEX / layout["sampling_rate"] if times_s is None else times_s)
     rows[layout["marker_channel"]] = [dict(markers).get(row, 0) for row in range(len(counters))]
     np.savetxt(path, rows.T, "%.6f", "\t")
@@ -36,10 +38,27 @@ def played(options):
 
 @pytest.mark.parametrize(
     ("board", "counters"),
-    [("muse-s-athena", (INDEX // 16) << 8 | INDEX // 2 % 8), ("unicorn", (INDEX + 2**24 - 250).astype(np.float32))],
+    [("muse-s-athena", (INDEX // 16) << 8 | INDEX // 2 % 256), ("unicorn", (INDEX + 2**24 - 250).astype(np.float32))],
 )
 def test_a_counter_that_jumps_by_design_loses_no_sample(tmp_path, board, counters):
     np.testing.assert_array_equal(played(brainflow_file(tmp_path / "a.csv", board, counters)).signal[0], INDEX)
+
+
+def test_an_athenas_losses_are_counted_even_across_its_counters_wrap(tmp_path):
+    kept = np.delete(np.arange(766), [*range(300, 304), *range(506, 518)])
+    counters = (kept // 16 * 257 % 65536) << 8 | kept // 2 % 256
+    signal = played(brainflow_file(tmp_path / "a.csv", "muse-s-athena", counters)).signal[0]
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(signal)), kept)
+
+
+@pytest.mark.parametrize("old", [True, False])
+def test_an_athena_has_one_scale_whichever_brainflow_read_it(tmp_path, old):
+    counts = np.random.default_rng(0).integers(8192, 9000, (4, 750))
+    microvolts = (counts - 8192) * 1450 / 16383
+    eeg = counts * 0.40293040293040294 if old else microvolts
+    reading = played(brainflow_file(tmp_path / "a.csv", "muse-s-athena", INDEX // 4, times_s=INDEX / 2500, eeg=eeg))
+    np.testing.assert_allclose(reading.signal, microvolts, atol=1e-5)
+    assert reading.source.rail_uv == 725
 
 
 def test_a_pause_in_the_file_does_not_start_it_again(tmp_path, monkeypatch):
@@ -72,4 +91,4 @@ def test_a_file_that_brainflow_would_wait_on_for_ever_is_refused(tmp_path):
 
 def test_a_build_without_a_boards_driver_names_its_flag():
     with pytest.raises(SourceError, match="build BrainFlow with --build-periphery"):
-        make_source(Config(board="pieeg")).open()
+        make_source(Config(board="pieeg", driver="brainflow")).open()

@@ -9,6 +9,7 @@ import edge
 from firmware_bridge import open_board
 from firmware_bridge.boards import cyton
 from firmware_bridge.boards.impedance import OPEN_KOHM
+from firmware_bridge.doctor.command import main as doctor
 from tests.support.cyton import EmulatedCyton
 from tests.support.reading import Reading
 
@@ -101,3 +102,16 @@ def test_other_boards_say_that_they_cannot():
     with open_board("demo") as source, pytest.raises(edge.EdgeError, match="cannot measure impedance"):
         assert (source.measures_impedance, source.battery_percent) == (False, None)
         source.request_impedance()
+
+
+def test_the_doctor_gives_each_electrodes_kilohms_only_when_asked(tmp_path, capsys):
+    with EmulatedCyton(tmp_path / "cyton", np.zeros((8, 10)), speed=8) as board:
+        board.kohm, flags = KOHM, ["--board", "cyton", "--port", board.port, "--driver", "builtin", "--only", "ports"]
+        assert (doctor(flags), b"z" in board.commands) == (0, False)
+        assert doctor([*flags, "--impedance", "--channels", "Fp2,P7,P8,O2"]) == 1
+    assert [line.split(",")[0] for line in capsys.readouterr().out.splitlines() if "kOhm" in line] == [
+        "ok    impedance   Fp2: 5.0 kOhm",
+        "ok    impedance   P7: 330 kOhm",
+        "WARN  impedance   P8: 2000 kOhm",
+        "FAIL  impedance   O2: over 50000 kOhm",
+    ]

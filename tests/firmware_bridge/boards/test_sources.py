@@ -21,7 +21,7 @@ def test_every_brainflow_board_is_described_or_refused_in_words():
         try:
             described[name] = BrainFlowBoard(name)
         except SourceError as error:
-            assert "no EEG channels" in str(error) or "master_board" in str(error)
+            assert any(why in str(error) for why in ("no EEG channels", "master_board", "does not read the pieeg-16"))
     assert described["muse-2"].channel_names == ("TP9", "AF7", "AF8", "TP10")
     assert (described["ganglion"].channel_names, described["ganglion"].sampling_rate) == (("1", "2", "3", "4"), 200)
 

@@ -75,7 +75,8 @@ def test_a_runtime_that_kills_its_process_is_reported(doctor, sabotage):
 def test_brainflow_that_does_not_load_matters_only_to_boards_that_need_it(doctor, sabotage):
     sabotage("brainflow", "raise OSError('wrong ELF class')")
     assert doctor("brainflow", "--board", "cyton").startswith("ok")
-    found = doctor("brainflow", "--board", "ganglion")
+    assert doctor("brainflow", "--board", "ganglion").startswith("ok")
+    found = doctor("brainflow", "--board", "crown")
     assert found.startswith("fail")
     assert "BuildBrainFlow" in found
 

@@ -142,6 +142,8 @@ def test_a_utf16_config_keeps_its_settings_when_a_flag_changes_one(card, flash):
         ("bord = 'cyton'", "did you mean board"),
         ("led = 17", "no board"),
         ("board='pieeg'\nled=26", "uses GPIO 26"),
+        ("board='pieeg-16'\nbuzzer=19", "uses GPIO 19"),
+        ("board='ganglion'\nport='/dev/ttyACM0'", "leave out --port"),
         ("board='cyton'\nweb='0.0.0.0:80'", "port 80"),
         ("board='cyton'\nport='COM3'", "no port COM3"),
         ("board='cyton'\nserial='COM4'", "no port COM4"),
@@ -182,10 +184,11 @@ def test_lsl_brings_its_packages_where_they_exist(card, flash, tmp_path, offline
 
 
 def test_another_board_needs_an_arm_build_of_brainflow_which_then_stays(card, flash, tmp_path):
-    flash(card, "--board", "ganglion", refused="BuildBrainFlow")
+    flash(card, "--board", "crown", refused="BuildBrainFlow")
+    flash(card, "--board", "ganglion", "--driver", "brainflow", refused="BuildBrainFlow")
     assert not (card / "eeg-edge").exists()
     wheel = brainflow_wheel(tmp_path)
-    flash(card, "--board", "ganglion", "--brainflow", wheel)
+    flash(card, "--board", "crown", "--brainflow", wheel)
     assert "up to date" in flash(card)
     assert (card / "eeg-edge/runtime/wheels" / wheel.name).read_bytes() == wheel.read_bytes()
 
@@ -215,14 +218,15 @@ def test_a_build_must_have_the_boards_own_library_for_arm(card, flash, tmp_path,
 def test_a_build_that_stayed_on_the_card_is_checked_against_a_new_board(card, flash, tmp_path):
     flash(card, "--board", "muse-2-bled", "--brainflow", brainflow_wheel(tmp_path))
     flash(card, "--board", "muse-2", refused="with --ble")
-    flash(card, "--board", "brainbit", refused="on Linux")
+    flash(card, "--board", "muse-2", "--driver", "builtin")
+    flash(card, "--driver", "auto", "--board", "brainbit", refused="on Linux")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads BrainFlow's Linux library")
 def test_the_real_build_without_spi_is_known_by_its_complaint(card, flash, tmp_path):
     real = (Path(find_spec("brainflow").origin).with_name("lib") / "libBoardController.so").read_bytes()
     wheel = brainflow_wheel(tmp_path, {"libBoardController.so": elf()[:20] + real[20:]})
-    flash(card, "--board", "pieeg", "--brainflow", wheel, refused="with --build-periphery")
+    flash(card, "--board", "pieeg", "--driver", "brainflow", "--brainflow", wheel, refused="with --build-periphery")
 
 
 @pytest.mark.parametrize(
@@ -234,9 +238,9 @@ def test_the_real_build_without_spi_is_known_by_its_complaint(card, flash, tmp_p
         ("dtparam=audio=on,spi=on\n[pi4]\n", True),
     ],
 )
-def test_a_pieeg_gets_spi_once(card, flash, tmp_path, text, is_on):
+def test_a_pieeg_gets_spi_once(card, flash, text, is_on):
     (card / "config.txt").write_bytes(text.encode())
-    flash(card, "--board", "pieeg", "--brainflow", brainflow_wheel(tmp_path))
+    flash(card, "--board", "pieeg")
     added = (card / "config.txt").read_bytes().removeprefix(text.encode())
     assert added.split() == ([] if is_on else [b"[all]", b"dtparam=spi=on"])
     assert "up to date" in flash(card)
@@ -256,3 +260,36 @@ def test_an_lsl_stream_takes_the_boards_place_and_needs_no_brainflow(card, flash
 def test_what_is_not_a_brainflow_wheel_is_refused(card, flash, tmp_path):
     flash(card, "--brainflow", card / "config.txt", refused="not a wheel")
     flash(card, "--brainflow", pack_wheel(tmp_path, "brainflow", "1", "py3-none-any", {}), refused="no Linux build")
+
+
+@pytest.mark.parametrize(
+    ("board", "added"),
+    [
+        ("cyton", set()),
+        *((board, {"bleak"}) for board in ("muse-2", "muse-s-athena", "ganglion", "unicorn")),
+        ("pieeg-16", {"python-periphery"}),
+    ],
+)
+def test_a_board_with_a_built_in_driver_brings_its_own_packages_and_no_others(card, flash, offline, board, added):
+    flash(card, "--board", board)
+    assert set(offline) & {"bleak", "python-periphery", "brainflow"} == added
+    assert (card / "eeg-edge/runtime/99-eeg-edge-bluetooth.rules").exists() == ("bleak" in added)
+
+
+def test_a_32_bit_card_is_told_what_it_cannot_have(flash, tmp_path, offline):
+    card = make_card(tmp_path / "32", bits=32)
+    flash(card, "--board", "muse-2", refused="use the 64-bit system")
+    flash(card, "--board", "unicorn", refused="give its address with --port")
+    flash(card, "--board", "unicorn", "--port", "60:B6:47:00:00:01")
+    assert "bleak" not in offline
+    flash(card, "--board", "pieeg")
+    libraries = {name: elf(machine=40) for name in ("libBoardController.so", "libunicorn_raspberry.so")}
+    flash(card, "--board", "unicorn", "--brainflow", brainflow_wheel(tmp_path, libraries | {"libunicorn.so": elf(62)}))
+
+
+def test_one_boards_port_is_not_left_to_another_kind(card, flash):
+    flash(card, "--port", "/dev/ttyUSB1")
+    flash(card, "--board", "cyton-daisy")
+    assert read_config(card / "eeg-edge.toml").port == "/dev/ttyUSB1"
+    flash(card, "--board", "muse-2")
+    assert read_config(card / "eeg-edge.toml").port == ""

@@ -104,3 +104,25 @@ def test_the_card_says_why_the_service_does_not_start(installed):
     installed.write("local/bin/systemctl", "#!/bin/sh\n", 0o755)
     assert installed.later_boot().returncode == 0
     assert "The service runs, but cannot use GPIO 17" in installed.status
+
+
+def test_bluetooth_is_unblocked_for_a_board_that_needs_it_and_only_then(installed, flash):
+    switches = {"sys/class/rfkill/rfkill0": "wlan", "sys/class/rfkill/rfkill1": "bluetooth"}
+    for folder, kind in switches.items():
+        installed.write(f"{folder}/type", f"{kind}\n")
+        installed.write(f"{folder}/soft", "1\n")
+    installed.write(remembered := "var/lib/systemd/rfkill/platform-fe201000.serial:bluetooth", "1\n")
+    rule = installed.path / "etc/udev/rules.d/99-eeg-edge-bluetooth.rules"
+
+    def blocked():
+        return [int((installed.path / name).read_text()) for name in (*(f"{at}/soft" for at in switches), remembered)]
+
+    assert not rule.exists()
+    flash(installed.boot, "--board", "unicorn", "--port", "60:B6:47:00:00:01")
+    assert installed.later_boot().returncode == 0
+    assert (blocked(), rule.exists()) == ([1, 0, 0], True)
+
+    # The packages are placed by edge-flash, so editing the card is not enough.
+    (installed.boot / "eeg-edge.toml").write_text("board = 'muse-2'\n")
+    installed.later_boot()
+    assert "the muse-2 needs the 'bluetooth' extra: run edge-flash again" in installed.status

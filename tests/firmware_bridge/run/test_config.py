@@ -79,7 +79,7 @@ def test_a_config_on_the_card_saves_where_the_service_may_write(tmp_path, monkey
         ("hop_s = nan", "hop_s is nan"),
         ("rgb_led = [1, 2]", "three pins"),
         ('save = "new\\notes"', "write / for each"),
-        ('board = "muse-2"\ndriver = "builtin"', "not muse-2"),
+        ('board = "crown"\ndriver = "builtin"', "not crown"),
         ('board = "cyton"\nfile = "a.edf"', "keep one"),
         ("{\\rtf1", "plain text"),
     ],

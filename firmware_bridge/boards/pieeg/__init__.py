@@ -1,0 +1,1 @@
+"""The built-in driver of the PiEEG and the PiEEG-16."""
