@@ -12,20 +12,26 @@ def measurable_mains_hz(sampling_rate: float) -> list[int]:
     return [hz for hz in MAINS_HZ if hz + PEAK_HZ <= sampling_rate / 2]
 
 
+def mains_bins(frequencies_hz: np.ndarray, sampling_rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """(frequencies, mains) weights that sum the power at each `measurable_mains_hz`, and an equal width beside it."""
+    away = np.abs(frequencies_hz[:, None] - measurable_mains_hz(sampling_rate)).round()
+    peaks, flanks = away <= PEAK_HZ, (away > PEAK_HZ) & (away < FLANK_HZ)
+    return peaks.astype(float), flanks * (peaks.sum(axis=0) / flanks.sum(axis=0))
+
+
 def hum_powers_uv2(seconds: np.ndarray, sampling_rate: float) -> tuple[np.ndarray, np.ndarray]:
     """For (..., samples) seconds, the power at each `measurable_mains_hz`, and that of an equal width beside it.
 
     Both are (..., frequencies), and NaN for a second that lost too much.
     """
     size = seconds.shape[-1]
-    away = np.abs(np.fft.rfftfreq(size, 1 / sampling_rate)[:, None] - measurable_mains_hz(sampling_rate)).round()
-    peaks, flanks = away <= PEAK_HZ, (away > PEAK_HZ) & (away < FLANK_HZ)
+    peaks, flanks = mains_bins(np.fft.rfftfreq(size, 1 / sampling_rate), sampling_rate)
     present, taper = np.isfinite(seconds), np.hanning(size)
     seconds, count = np.where(present, seconds, 0), present.sum(axis=-1, keepdims=True)
     seconds = (seconds - seconds.sum(axis=-1, keepdims=True) / count.clip(1)) * present
     kept = np.where(count >= (1 - MOST_LOST_SHARE) * size, (present @ taper)[..., None] / taper.sum(), np.nan)
     power = np.abs(np.fft.rfft(seconds * taper)) ** 2 * (2 / (size * (taper**2).sum() * kept**2))
-    return power @ peaks, power @ flanks * (peaks.sum(axis=0) / flanks.sum(axis=0))
+    return power @ peaks, power @ flanks
 
 
 class HumMeter:
