@@ -9,6 +9,7 @@ from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
 
 if TYPE_CHECKING:
+    from edge.electrodes import check_electrodes
     from edge.offline import clean_raw
     from edge.recordings import Annotation, Recording, open_recording, read_recording, write_recording
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "Annotation": "edge.recordings",
     "Recording": "edge.recordings",
+    "check_electrodes": "edge.electrodes",
     "clean_raw": "edge.offline",
     "open_recording": "edge.recordings",
     "read_recording": "edge.recordings",
@@ -29,6 +31,7 @@ __all__ = [
     "EdgeError",
     "Recording",
     "Verdict",
+    "check_electrodes",
     "clean",
     "clean_raw",
     "detect",

@@ -1,6 +1,7 @@
 """Which electrode needs fixing and how, and rebuilding those that stay bad."""
 
 from edge.electrodes.judge import Judge, Span, check_electrodes
+from edge.electrodes.repair import Repair, Repaired
 from edge.electrodes.states import GOOD, STATES, Electrode
 
-__all__ = ["GOOD", "STATES", "Electrode", "Judge", "Span", "check_electrodes"]
+__all__ = ["GOOD", "STATES", "Electrode", "Judge", "Repair", "Repaired", "Span", "check_electrodes"]

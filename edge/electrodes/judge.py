@@ -14,7 +14,7 @@ from edge.dsp.positions import Positions, sites_of
 from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces
 from edge.electrodes import states
 from edge.electrodes.evidence import describe
-from edge.electrodes.signs import FIGURES, Second, Signs
+from edge.electrodes.signs import BRIDGE, FIGURES, Second, Signs
 from edge.electrodes.spectra import Spectra
 from edge.electrodes.states import Electrode
 from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES, Votes
@@ -103,7 +103,9 @@ class Judge:
     def electrodes(self) -> list[Electrode]:
         """Each channel's state now, with the figures of the last seconds."""
         found = [self._open.get(row) for row in range(len(self._names))]
-        return self._describe([(each[0], each[1].shared) if each else (NO_FAULT, False) for each in found], self._recent)
+        return self._describe(
+            [(each[0], each[1].shared) if each else (NO_FAULT, False) for each in found], self._recent
+        )
 
     def overall(self) -> dict[str, Electrode]:
         """By name, each channel's commonest fault if it had one for half of the signal so far, and else "good".
@@ -126,15 +128,16 @@ class Judge:
         return self._spectra.hz, np.sort(powers, axis=0)[len(powers) // 2] / math.log(2)  # a median is that much low
 
     def bad(self, start: int, samples: int, *, hindsight: bool = False) -> np.ndarray:
-        """A (channels, samples) mask, from the stream's sample `start` on, of where an electrode had a fault of its own.
+        """A (channels, samples) mask, from the stream's sample `start` on, of each electrode's own faults.
 
         It follows what the judge said at the time, or with `hindsight` what it has learnt since: a fault is found
-        some seconds after it begins. Faults of the reference, the bias or the link are left out.
+        some seconds after it begins. Faults of the reference, the bias or the link are left out, and so are two
+        electrodes that are bridged with each other: theirs is still the brain's signal, and better than a guess.
         """
         mask = np.zeros((len(self._names), samples), bool)
-        for span in self.spans:
+        for fault, span in zip(self._faults_of_spans, self.spans, strict=True):
             first, stop = (span.start, span.stop) if hindsight else (span.found, span.cleared)
-            if stop > start and not span.shared:
+            if stop > start and not span.shared and fault != FIRST_SIGN + BRIDGE:
                 mask[span.row, max(0, first - start) : int(min(stop - start, samples))] = True
         return mask
 
@@ -196,7 +199,9 @@ class Judge:
             start = end - self._size * self._votes.age_s(row) if fault != NO_FAULT else end
             if span:
                 span.cleared = end + self._wait
-                span.stop = start = max(span.start, start if fault != NO_FAULT else end - self._size * int(quiet_s[row] + 1))
+                span.stop = start = max(
+                    span.start, start if fault != NO_FAULT else end - self._size * int(quiet_s[row] + 1)
+                )
                 del self._open[row]
             if fault != NO_FAULT:
                 earlier = next((each.stop for each in reversed(self.spans) if each.row == row), 0)

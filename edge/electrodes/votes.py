@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.electrodes import states
-from edge.electrodes.signs import SIGNS
+from edge.electrodes.signs import OFF_SECONDS, SIGNS
 
 LINGERING = 0.6  # a sign of this size raises no fault, but keeps one
 MEMORY_S = 30
@@ -14,7 +14,8 @@ MEMORY_S = 30
 class Rule(NamedTuple):
     """A fault is raised by its sign in `needed` of the last `among` seconds, and ends after `quiet` seconds without.
 
-    One that comes and goes is also raised by `fitful` seconds in the last MEMORY_S.
+    One that comes and goes is also raised by `fitful` seconds in the last MEMORY_S. A sign that looks back over
+    several seconds shows `late` seconds after its fault begins.
     """
 
     state: str
@@ -23,6 +24,7 @@ class Rule(NamedTuple):
     among: int
     quiet: int
     fitful: int = MEMORY_S + 1
+    late: int = 0
 
 
 # The faults that the raw samples show, and then one for each of SIGNS.
@@ -35,13 +37,13 @@ RULES = (
     Rule(states.NOISY, False, 6, 8, 7, 18),
     Rule(states.LOOSE, False, 6, 8, 8, 13),
     Rule(states.LOOSE, True, 6, 8, 8, 15),
-    Rule(states.OFF, False, 3, 4, 5),
+    Rule(states.OFF, False, 3, 4, 5, late=OFF_SECONDS - 2),
     Rule(states.BRIDGED, False, 5, 7, 7),
     Rule(states.BRIDGED, False, 5, 7, 7),
 )
 FIRST_SIGN = len(RULES) - len(SIGNS)
 NO_FAULT = -1
-_NEEDED, _AMONG, _QUIET, _FITFUL = (np.array(each)[:, None] for each in list(zip(*RULES, strict=True))[2:])
+_NEEDED, _AMONG, _QUIET, _FITFUL, _LATE = (np.array(each)[:, None] for each in list(zip(*RULES, strict=True))[2:])
 _BITS_SET = np.array([number.bit_count() for number in range(1 << MEMORY_S // 3)])
 
 
@@ -76,20 +78,21 @@ class Votes:
 
     def conclude(self, seconds: int) -> None:
         """For a signal too short for the rules: raise what showed in over two thirds of its `seconds`."""
-        self._raised |= (seconds < _AMONG) & (3 * _count(self._seen) > 2 * seconds)
+        chances = (seconds - _LATE).clip(0)
+        self._raised |= (chances < _AMONG) & (3 * _count(self._seen) > 2 * chances)
         self._choose()
 
     def age_s(self, channel: int) -> int:
         """For how many seconds the channel's fault has shown, with no pause long enough to end it."""
-        rule = int(self.faults[channel])
-        return len(f"{self._seen[rule, channel]:b}"[::-1].split("0" * RULES[rule].quiet)[0].rstrip("0"))
+        rule, seen = RULES[self.faults[channel]], self._seen[self.faults[channel], channel]
+        return rule.late + len(f"{seen:b}"[::-1].split("0" * rule.quiet)[0].rstrip("0"))
 
     def quiet_s(self) -> np.ndarray:
         """For how long each channel's fault has not shown."""
         return self._quiet[self.faults, self._channels]
 
     def _choose(self) -> None:
-        """The first of the raised faults. One of poor contact keeps its name while it lasts, or the name would flicker."""
+        """The first of the raised faults. Poor contact keeps its name while it lasts, or the name would flicker."""
         first = np.where(self._raised.any(axis=0), self._raised.argmax(axis=0), NO_FAULT)
         kept = (first >= FIRST_SIGN) & (self.faults >= FIRST_SIGN) & self._raised[self.faults, self._channels]
         self.faults = np.where(kept, self.faults, first)
