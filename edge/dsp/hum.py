@@ -54,12 +54,12 @@ class HumMeter:
         levels = np.searchsorted(_POWERS_UV2, power[measured]).clip(max=len(_POWERS_UV2) - 1)
         np.add.at(self._counts, (rows, bands, levels), 1)
 
-    def result(self) -> tuple[int | None, np.ndarray]:
-        """The stronger of the two mains frequencies, and each channel's microvolts there, or NaN if unmeasured."""
+    def result(self, stated_hz: int | None = None) -> tuple[int | None, np.ndarray]:
+        """The stated or stronger mains frequency, and each channel's microvolts there, or NaN if unmeasured."""
         totals = self._counts.cumsum(axis=2)
         if not totals.any():
             return None, np.full(len(totals), np.nan)
         peaks, floors = np.hsplit(_POWERS_UV2[(2 * totals < totals[..., -1:]).sum(axis=2)], 2)
         hum_uv = np.sqrt(np.maximum(0, peaks - floors))
-        stronger = int(hum_uv.sum(axis=0).argmax())
+        stronger = self._mains_hz.index(stated_hz) if stated_hz in self._mains_hz else int(hum_uv.sum(axis=0).argmax())
         return self._mains_hz[stronger], np.where(totals[:, 0, -1] > 0, hum_uv[:, stronger], np.nan)

@@ -57,7 +57,7 @@ def timeline(findings: Findings) -> Html:
     """A row for the verdicts and one for each channel. Where a column spans many windows, paler means fewer."""
     left, width, pitch = 116, 770, 20 if len(findings.channel_names) <= 32 else 13
     edges = np.linspace(0, findings.count, min(TIMELINE_COLUMNS, findings.count) + 1).round().astype(int)
-    xs = left + width * np.minimum(1, edges * findings.window_s / findings.duration_s)
+    xs = left + width * np.append(findings.spans_s[:, 0], findings.spans_s[-1, 1])[edges] / findings.duration_s
     parts = [_label(950, 10, "usable", "end")]
     rows = zip(["Any channel", *findings.channel_names], [findings.labels, *findings.states], strict=True)
     for place, (name, states) in enumerate(rows):

@@ -1,11 +1,14 @@
 """One pass over a recording, which judges and cleans it."""
 
+from functools import partial
+
 import numpy as np
 
 from edge.cleaner import Cleaner
-from edge.detector import Detector
+from edge.detector import Detector, Verdict
 from edge.joint import push_both
 from edge.offline.findings import Findings
+from edge.offline.parts import InParts
 from edge.offline.reference import Reference
 from edge.offline.settings import Settings
 from edge.recordings import Reader
@@ -17,48 +20,29 @@ class Cleaning:
     """Push a reader's chunks, and get them back cleaned while `findings` grows.
 
     The channels that the file marks as bad cause no verdict, and nor does the reference channel.
+    Nothing is carried across a join.
     """
 
     def __init__(self, reader: Reader, settings: Settings) -> None:
-        self._reader, self._settings = reader, settings
-        spec, rate, names = settings.detector_model.spec, reader.sampling_rate, reader.channel_names
+        self._reader = reader
+        spec, names = settings.detector_model.spec, reader.channel_names
         self.marked_bad = marked_bad(reader)
         self.reference = Reference(reader, self.marked_bad, settings.filtered)
         ignored = {*self.marked_bad, *(names[row] for row in self.reference.zeroed)}
         if ignored >= set(names):
             ignored.clear()
         # A model with a montage needs its electrodes, whatever they hold.
-        self._judged = [row for row, name in enumerate(names) if spec.montage or name not in ignored]
-        self.findings = Findings(names, spec.labels, spec.window_s, reader.duration_s)
+        judged = [row for row, name in enumerate(names) if spec.montage or name not in ignored]
+        self.findings = Findings(names, spec.labels, spec.window_s, reader.duration_s, len(reader.joins))
         self.findings.ignored = ignored
-        self._detector = self._new_detector()
-        self._cleaner = settings.new_cleaner(rate, names)
-        self._window_samples = spec.window_s * rate
-        self._tail = np.empty((len(self._judged), 0))
-
-    def _new_detector(self) -> Detector:
-        names = [self._reader.channel_names[row] for row in self._judged]
-        return self._settings.new_detector(self._reader.sampling_rate, names, self._reader.rail_uv)
+        begin = partial(_Part, reader, settings, judged, self.findings)
+        self._parts = InParts(begin, reader.joins, len(names))
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        judged = chunk[self._judged]
-        # The other cleaners begin before the first sample, so their pass of the network is not the detector's.
-        if isinstance(self._cleaner, Cleaner) and len(judged) == len(chunk):
-            verdicts, cleaned = push_both(self._detector, self._cleaner, chunk)
-        else:
-            verdicts, cleaned = self._detector.push(judged), self._cleaner.push(chunk)
-        for verdict in verdicts:
-            self.findings.add(verdict)
-        self._tail = np.concatenate((self._tail, judged), axis=1)[:, -round(TAIL_WINDOWS * self._window_samples) :]
-        return self.reference.keep(chunk, cleaned)
+        return self.reference.keep(chunk, self._parts.push(chunk))
 
     def flush(self) -> np.ndarray:
-        """The last clean samples. Time after the last whole window is judged by a window that ends with the signal."""
-        if self._reader.samples - self.findings.count * self._window_samples >= 1 and self.findings.count:
-            whole = int(np.ceil(self._tail.shape[1] // self._window_samples * self._window_samples))
-            for verdict in self._new_detector().push(self._tail[:, -whole:])[-1:]:
-                self.findings.add(verdict)
-        cleaned = self._cleaner.flush()
+        cleaned = self._parts.flush()
         return self.reference.keep(cleaned[:, :0], cleaned)
 
     def dead_channels(self) -> dict[str, str]:
@@ -66,8 +50,49 @@ class Cleaning:
         return {} if self._reader.unit_warning else self.findings.dead_channels()
 
 
+class _Part:
+    """The streams for one stretch without a join, which begins at the sample `first`."""
+
+    def __init__(self, reader: Reader, settings: Settings, judged: list[int], findings: Findings, first: int) -> None:
+        self._reader, self._settings, self._judged, self._findings = reader, settings, judged, findings
+        self._start_s, self._samples, self._windows = first / reader.sampling_rate, 0, 0
+        self._detector = self._new_detector()
+        self._cleaner = settings.new_cleaner(reader.sampling_rate, reader.channel_names)
+        self._window_samples = findings.window_s * reader.sampling_rate
+        self._tail = np.empty((len(judged), 0))
+
+    def _new_detector(self) -> Detector:
+        names = [self._reader.channel_names[row] for row in self._judged]
+        return self._settings.new_detector(self._reader.sampling_rate, names, self._reader.rail_uv)
+
+    def push(self, chunk: np.ndarray) -> np.ndarray:
+        judged = chunk[self._judged]
+        self._samples += chunk.shape[1]
+        # The other cleaners begin before the first sample, so their pass of the network is not the detector's.
+        if isinstance(self._cleaner, Cleaner) and len(judged) == len(chunk):
+            verdicts, cleaned = push_both(self._detector, self._cleaner, chunk)
+        else:
+            verdicts, cleaned = self._detector.push(judged), self._cleaner.push(chunk)
+        for verdict in verdicts:
+            self._add(verdict)
+        self._tail = np.concatenate((self._tail, judged), axis=1)[:, -round(TAIL_WINDOWS * self._window_samples) :]
+        return cleaned
+
+    def flush(self) -> np.ndarray:
+        """The last clean samples. Time after the last whole window is judged by a window that ends with the signal."""
+        if self._samples - self._windows * self._window_samples >= 1 and self._windows:
+            whole = int(np.ceil(self._tail.shape[1] // self._window_samples * self._window_samples))
+            for verdict in self._new_detector().push(self._tail[:, -whole:])[-1:]:
+                self._add(verdict)
+        return self._cleaner.flush()
+
+    def _add(self, verdict: Verdict) -> None:
+        start_s = self._windows * self._findings.window_s
+        stop_s = min(start_s + self._findings.window_s, self._samples / self._reader.sampling_rate)
+        self._findings.add(verdict, self._start_s + start_s, self._start_s + stop_s, first=not self._windows)
+        self._windows += 1
+
+
 def marked_bad(reader: Reader) -> list[str]:
-    """The EEG channels that the file itself marks as bad."""
-    raw = reader.raw
-    marked = [row for row in reader.rows if raw is not None and raw.ch_names[row] in raw.info["bads"]]
-    return [reader.channels[row].name for row in marked]
+    """The EEG channels that the file or its sidecars mark as bad."""
+    return [reader.channels[row].name for row in reader.rows if reader.channels[row].bad]

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.preprocessing import Preprocessor
-from edge.dsp.zero_phase import ZeroPhase
 from edge.models.spec import CLEAN
 from edge.offline.findings import FAULTS, Findings
+from edge.offline.parts import InParts
 from edge.offline.settings import Settings
+from edge.recordings import Reader
 
 CONTEXT_S = 2.0
 EXCERPT_CHANNELS = 4
@@ -34,11 +34,15 @@ class Comparison:
     `excerpts` maps a verdict and "strongest" or "random" to an example.
     """
 
-    def __init__(self, findings: Findings, sampling_rate: float, settings: Settings) -> None:
+    def __init__(self, findings: Findings, reader: Reader, settings: Settings) -> None:
+        sampling_rate = reader.sampling_rate
         self.findings, self.sampling_rate = findings, sampling_rate
         channels = len(findings.channel_names)
-        self._filter = settings.new_filter(sampling_rate, channels)
-        self._result_filter = None if settings.filtered else settings.new_filter(sampling_rate, channels)
+
+        def new_filter() -> InParts:
+            return InParts(lambda _: settings.new_filter(sampling_rate, channels), reader.joins, channels)
+
+        self._filter, self._result_filter = new_filter(), None if settings.filtered else new_filter()
         self._before, self._after = np.empty((channels, 0)), np.empty((channels, 0))
         self._first = self._done = 0
         self._size, self._context = int(findings.window_s * sampling_rate), round(CONTEXT_S * sampling_rate)
@@ -56,15 +60,18 @@ class Comparison:
     def push(self, raw: np.ndarray, cleaned: np.ndarray, last: bool = False) -> None:
         self._before = np.concatenate((self._before, _through(self._filter, raw, last)), axis=1)
         self._after = np.concatenate((self._after, _through(self._result_filter, cleaned, last)), axis=1)
-        needed = self._size + (0 if last else self._context)
-        while self._done < self.findings.count and self._start() + needed <= self._after.shape[1]:
-            self._take(self._start())
+        spans_s, held = self.findings.spans_s, self._after.shape[1]
+        while self._done < len(spans_s):
+            start, stop = (round(each * self.sampling_rate) - self._first for each in spans_s[self._done])
+            if not last and stop + self._context > held:
+                break
+            if stop - start >= self._size and start + self._size <= held:
+                self._take(start)
             self._done += 1
-        stale = min(max(0, self._start() - self._context), self._after.shape[1])
+        else:
+            start = held - 2 * self._size  # the next verdict is on samples that may be here already
+        stale = min(max(0, start - self._context), held)
         self._before, self._after, self._first = self._before[:, stale:], self._after[:, stale:], self._first + stale
-
-    def _start(self) -> int:
-        return round(self._done * self.findings.window_s * self.sampling_rate) - self._first
 
     def _take(self, start: int) -> None:
         findings = self.findings
@@ -110,6 +117,6 @@ class Comparison:
         return 10 * self._power[int(flagged)] / count if count else None
 
 
-def _through(filter_: Preprocessor | ZeroPhase | None, chunk: np.ndarray, last: bool) -> np.ndarray:
+def _through(filter_: InParts | None, chunk: np.ndarray, last: bool) -> np.ndarray:
     filtered = filter_.push(chunk) if filter_ else chunk
-    return np.concatenate((filtered, filter_.flush()), axis=1) if last and isinstance(filter_, ZeroPhase) else filtered
+    return np.concatenate((filtered, filter_.flush()), axis=1) if last and filter_ else filtered

@@ -1,6 +1,8 @@
 """A recording's verdicts, kept compactly, and the annotations that follow from them."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import median_low
 
 import numpy as np
@@ -14,19 +16,27 @@ FAULTS = ("flat", "railed", "missing")
 
 
 class Findings:
-    """Verdicts on windows that lie end to end; the last one may be short. Labels are stored as places in `kinds`."""
+    """Verdicts on windows that lie end to end. The last before a join or the end may be short, and a part that is
+    shorter than one window has none. Labels are stored as places in `kinds`.
+    """
 
-    def __init__(self, channel_names: Sequence[str], labels: Sequence[str], window_s: float, duration_s: float) -> None:
+    def __init__(
+        self, channel_names: Sequence[str], labels: Sequence[str], window_s: float, duration_s: float, joins: int = 0
+    ) -> None:
         self.channel_names, self.window_s, self.duration_s = list(channel_names), window_s, duration_s
         self.kinds = [*labels, NO_SIGNAL, *FAULTS]
         self._rows = {name: row for row, name in enumerate(channel_names)}
-        most = int(duration_s / window_s) + 2
+        most = int(duration_s / window_s) + min(joins, int(duration_s / window_s)) + 2
+        self._spans_s = np.zeros((most, 2))
+        self._firsts: list[int] = []  # each part's first window
         self._labels = np.zeros(most, np.uint16)
         self._states = np.zeros((len(channel_names), most), np.uint16)
         self.count = 0
         self.ignored: set[str] = set()  # channels that cause no verdict
 
-    def add(self, verdict: Verdict) -> None:
+    def add(self, verdict: Verdict, start_s: float, stop_s: float, first: bool) -> None:
+        self._spans_s[self.count] = start_s, stop_s
+        self._firsts += [self.count] * first
         label = self._labels[self.count] = self.kinds.index(verdict.label)
         if verdict.channels:
             # A model with a montage names its own inputs, which then stand for every channel.
@@ -46,13 +56,18 @@ class Findings:
         """(channels, windows): what affects each channel, or 0."""
         return self._states[:, : self.count]
 
+    @property
+    def spans_s(self) -> np.ndarray:
+        """(windows, 2): each one's start and stop."""
+        return self._spans_s[: self.count]
+
     def seconds(self, windows: np.ndarray) -> float:
         """The time in the windows of a mask."""
-        unrecorded_s = max(0.0, self.count * self.window_s - self.duration_s)
-        return float(windows.sum() * self.window_s - windows[-1:].sum() * unrecorded_s)
+        return float(np.diff(self.spans_s[windows]).sum())
 
     def share(self, windows: np.ndarray) -> float:
-        return self.seconds(windows) / self.duration_s
+        """Of the time that was judged."""
+        return self.seconds(windows) / self.seconds(np.ones(self.count, bool)) if self.count else 0.0
 
     def flagged_s(self) -> dict[str, float]:
         """The time under each verdict but "clean", the longest first."""
@@ -83,7 +98,7 @@ class Findings:
         """`BAD_eye` and the like, each with the channels that it affects."""
         found = []
         for code, kind in enumerate(self.kinds[1 : -len(FAULTS)], 1):
-            for first, stop in runs(self.labels == code):
+            for first, stop in self._runs(self.labels == code):
                 rows = np.flatnonzero((self.states[:, first:stop] == code).any(axis=1))
                 found.append(self._span(first, stop, f"BAD_{kind}", tuple(self.channel_names[row] for row in rows)))
         return sorted(found)
@@ -94,13 +109,41 @@ class Findings:
             self._span(first, stop, fault, (name,))
             for fault in ("flat", "railed")
             for name, row in zip(self.channel_names, self.states, strict=True)
-            for first, stop in runs(row == self.kinds.index(fault))
+            for first, stop in self._runs(row == self.kinds.index(fault))
         )
 
     def annotations(self) -> list[Annotation]:
         """What goes into a recording. Artifacts name no channels there, so that every viewer shows one plain label."""
         return [each._replace(channels=()) for each in self.artifacts()] + self.faults()
 
+    def _runs(self, windows: np.ndarray) -> list[tuple[int, int]]:
+        """None reaches across a join."""
+        found: list[tuple[int, int]] = []
+        for first, stop in runs(windows):
+            cuts = self._firsts[bisect_left(self._firsts, first + 1) : bisect_left(self._firsts, stop)]
+            found += pairwise([first, *cuts, stop])
+        return found
+
     def _span(self, first: int, stop: int, text: str, channels: tuple[str, ...]) -> Annotation:
-        onset_s = first * self.window_s
-        return Annotation(onset_s, min(stop * self.window_s, self.duration_s) - onset_s, text, channels)
+        onset_s, end_s = float(self._spans_s[first, 0]), float(self._spans_s[stop - 1, 1])
+        return Annotation(onset_s, round(end_s - onset_s, 9), text, channels)
+
+    def news(self, found: Sequence[Annotation], earlier: Sequence[Annotation]) -> list[Annotation]:
+        """What the `earlier` annotations, such as those of `edge-run --save`, do not say already.
+
+        Less than a window beside one of them is the same artifact, cut at other times.
+        """
+        known: dict[tuple[str, tuple[str, ...]], list[tuple[float, float]]] = {}
+        for each in sorted(earlier):
+            known.setdefault((each.text, each.channels), []).append((each.onset_s, each.onset_s + each.duration_s))
+        spans_s = {key: np.array(spans) for key, spans in known.items()}
+        news = []
+        for each in found:
+            at_s, end_s = each.onset_s, each.onset_s + each.duration_s
+            spans = spans_s.get((each.text, each.channels), spans_s.get((each.text, ()), np.empty((0, 2))))
+            covering = spans[(spans[:, 0] < end_s) & (spans[:, 1] > at_s)].tolist()
+            for start_s, stop_s in [*covering, (end_s, end_s)]:
+                if not covering or start_s - at_s >= self.window_s:
+                    news.append(each._replace(onset_s=at_s, duration_s=round(start_s - at_s, 9)))
+                at_s = max(at_s, stop_s)
+        return news

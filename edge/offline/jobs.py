@@ -5,21 +5,26 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from edge.errors import EdgeError
 from edge.html_page import signature
+from edge.offline.bids import names as bids
 from edge.offline.cleaning_report import COMMAND
-from edge.offline.settings import CLEANED_MARK
 from edge.recordings.events import EVENTS_HEADER, SIDECAR_MARK, sidecar_of
 from edge.recordings.fif import previous_part
+from edge.recordings.recording import CLEANED_MARK
+from edge.recordings.sidecars import DESCRIPTION, name_parts, root_of, sidecar_paths
 from edge.recordings.through_mne import folder_reader_for, header_of, parts_of
 from edge.recordings.writer import FORMATS, format_of
 
 TABLE_NAME, INDEX_NAME = "quality.csv", "index.html"
 TABLE_HEAD = "recording,usable_percent"
+LEDGER_FOLDER = ".edge-clean"
 BESIDE = ""  # in place of a path: name the report or table after the cleaned file
+_NOT_RAW = ("derivatives", "sourcedata", "stimuli", "code", "phenotype")  # in a BIDS dataset
 _NO_RECORDING = re.compile(
     r"\.(json|md|html?|pdf|png|jpe?g|svg|py|ipynb|ya?ml|toml|xml|log|docx?|ini|db|onnx|tflite|safetensors)$"
     r"|(events|channels|electrodes|participants|scans|sessions)\.tsv$|^(readme|licen[cs]e|changes)(\.txt)?$",
@@ -32,35 +37,99 @@ _OUR_HEADS = re.compile(b"|".join(re.escape(each.encode()) for each in _OUR_MARK
 
 @dataclass(frozen=True)
 class Job:
+    """`root` is that of the source's BIDS dataset, if the result belongs to a derivative of it."""
+
     source: Path
     target: Path
     report: Path | None = None
     events: Path | None = None
+    root: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
-        sidecar = sidecar_of(self.events) if self.events else None
-        return [path for path in (self.target, self.report, self.events, sidecar) if path]
+        paths = [self.target, self.report, self.events, sidecar_of(self.events) if self.events else None]
+        paths += [bids.sidecar_of(self.target, kind) for kind in bids.SIDECARS if self.root]
+        return list(filter(None, paths))
+
+    @property
+    def inputs(self) -> list[Path]:
+        return [*parts_of(self.source), *(path for paths in sidecar_paths(self.source).values() for path in paths)]
+
+
+@dataclass(frozen=True)
+class Study:
+    """A folder's jobs. `others` are those of the same BIDS dataset that this run was not asked for."""
+
+    source: Path
+    results: Path
+    jobs: list[Job]
+    others: Sequence[Job] = ()
+    is_bids: bool = False
 
 
 def is_batch(source: Path) -> bool:
     return source.is_dir() and not folder_reader_for(source)
 
 
-def plan(source: Path, target: Path, kind: str | None, report: str | None, events: str | None) -> list[Job]:
-    if not is_batch(source):
-        if target.is_dir():
-            target /= _name_for(source, kind)
-        if kind and format_of(target) != kind:
-            raise EdgeError(f"{target} does not end in .{kind}: rename it, or leave out --format")
-        format_of(target)
-        return [_job(source, target, report, events)]
+def plan_file(source: Path, target: Path, kind: str | None, report: str | None, events: str | None) -> Job:
+    if target.is_dir():
+        target /= _name_for(source, kind)
+    if kind and format_of(target) != kind:
+        raise EdgeError(f"{target} does not end in .{kind}: rename it, or leave out --format")
+    format_of(target)
+    return _job(source, target, report, events)
+
+
+def bids_root(source: Path) -> Path | None:
+    """The dataset of which this is the whole, a subject's or session's folder, or one EEG recording."""
+    if not (root := root_of(source)) or not (is_batch(source) or _is_bids_eeg(source)):
+        return None
+    if not any(map(_is_bids_eeg, chain(root.glob("sub-*/*/*_eeg.*"), root.glob("sub-*/ses-*/*/*_eeg.*")))):
+        return None
+    return root if source.is_absolute() else Path(os.path.relpath(root))
+
+
+def _is_bids_eeg(path: Path) -> bool:
+    return path.name.startswith("sub-") and (name_parts(path) or [0, ""])[1] == "eeg"
+
+
+def plan_bids(
+    source: Path, root: Path, target: Path, kind: str | None, report: str | None, events: str | None
+) -> Study:
+    """Only the subjects' folders hold raw recordings, so derivatives/ and sourcedata/ are never entered."""
+    _check_folders(root, target, report, events)
+    if root_of(target) == root_of(root):
+        raise EdgeError(f"{target} is among the raw recordings: choose a folder such as {root}/derivatives/eeg-edge")
+    jobs = []
+    for subject in sorted(root.glob("sub-*")):
+        for path in _recordings(subject, target.resolve()) if subject.is_dir() else ():
+            if _is_bids_eeg(path) or is_batch(path):
+                result = target / path.parent.relative_to(root) / bids.result_name(path, kind)
+                jobs.append(replace(_job(path, result, report, BESIDE), root=root))
+    asked = Path(os.path.abspath(source))  # noqa: PTH100
+    wanted = [job for job in jobs if Path(os.path.abspath(job.source)).is_relative_to(asked)]  # noqa: PTH100
+    if not wanted:
+        header = header_of(source)
+        raise EdgeError(f"{source} is one part of a recording: give {header}" if header else f"{source} holds no EEG")
+    format_of(wanted[0].target)
+    return Study(root, target, wanted, sorted(set(jobs) - set(wanted), key=jobs.index), is_bids=True)
+
+
+def names_a_file(target: Path) -> bool:
+    return target.is_file() or (not target.exists() and target.suffix.lower()[1:] in FORMATS)
+
+
+def _check_folders(source: Path, target: Path, report: str | None, events: str | None) -> None:
     if report or events:
         raise EdgeError("with a folder, each file gets its own report and table: give --report and --events no name")
-    if target.is_file() or (not target.exists() and target.suffix.lower()[1:] in FORMATS):
+    if names_a_file(target):
         raise EdgeError(f"{source} is a folder, so {target} must be one too")
     if target.resolve() == source.resolve():
         raise EdgeError(f"{target} is the input folder: choose another for the results")
+
+
+def plan_folder(source: Path, target: Path, kind: str | None, report: str | None, events: str | None) -> Study:
+    _check_folders(source, target, report, events)
     found = _recordings(source, target.resolve())
     if found == [source]:
         raise EdgeError(f"cannot look into the folder {source}: check its permissions")
@@ -76,7 +145,7 @@ def plan(source: Path, target: Path, kind: str | None, report: str | None, event
         name = _name_for(path, kind, path.name.replace(".", "_") if shared else None)
         jobs.append(_job(path, target / path.parent.relative_to(source) / name, report, events))
     format_of(jobs[0].target)
-    return jobs
+    return Study(source, target, jobs)
 
 
 def _name_for(source: Path, kind: str | None, stem: str | None = None) -> str:
@@ -95,6 +164,9 @@ def _recordings(folder: Path, results: Path) -> list[Path]:
     """A folder that cannot be entered, or that is a link, is listed as it is, so that it fails and is not missed."""
     found: list[Path] = []
     for root, folders, names in os.walk(folder, onerror=lambda error: found.append(Path(error.filename))):
+        if DESCRIPTION in names:
+            folders[:] = [name for name in folders if name not in _NOT_RAW]
+        folders[:] = [name for name in folders if not os.path.isdir(Path(root, name, LEDGER_FOLDER))]  # noqa: PTH112
         bundles = [name for name in folders if folder_reader_for(Path(root, name)) or Path(root, name).is_symlink()]
         bundles = [name for name in bundles if Path(root, name).resolve() != results]
         folders[:] = [name for name in folders if name[0] != "." and name not in bundles]
@@ -116,8 +188,8 @@ def _is_no_recording(path: Path) -> bool:
 class Guard:
     """Refuses an output that is an input, that is named twice, or that would replace somebody else's file."""
 
-    def __init__(self, jobs: list[Job], overwrite: bool) -> None:
-        self._inputs = {_identity(part) for job in jobs for part in parts_of(job.source)}
+    def __init__(self, jobs: Sequence[Job], overwrite: bool) -> None:
+        self._inputs = {_identity(part) for job in jobs for part in job.inputs}
         self._uses = Counter(str(path.resolve()).casefold() for job in jobs for path in job.outputs)
         self._overwrite = overwrite
 
@@ -144,6 +216,9 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 
 def _is_earlier_result(path: Path) -> bool:
+    """An events table that kept a study's own columns is known by the file that describes them."""
+    if path.suffix == ".tsv" and sidecar_of(path).is_file() and SIDECAR_MARK.encode() in sidecar_of(path).read_bytes():
+        return True
     with path.open("rb") as file:
         head = file.read(1 << 19)
     return not head or _OUR_HEADS.search(head) is not None

@@ -5,7 +5,7 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -14,12 +14,10 @@ from typing import Any
 from edge.cli import SCRATCH_LETTERS, whole_file
 from edge.errors import EdgeError
 from edge.offline.files import Outcome
-from edge.offline.jobs import Job, is_batch
+from edge.offline.jobs import LEDGER_FOLDER, Job, is_batch
 from edge.offline.quality import Quality
 from edge.offline.settings import Settings, installed_version
-from edge.recordings.through_mne import parts_of
 
-FOLDER = ".edge-clean"
 _SCRATCH = re.compile(r"\.(.*)\.[0-9a-f]{8}\.part.*", re.DOTALL)
 Stamps = dict[str, list[int] | None]
 
@@ -37,10 +35,10 @@ class Ledger:
         self._before: dict[Job, Stamps] = {}
 
     @contextmanager
-    def held(self, outputs: Iterable[Path]) -> Iterator[None]:
-        """Keep other runs out, and clear away what a killed one left half written."""
-        (self._results / FOLDER).mkdir(parents=True, exist_ok=True)
-        with (self._results / FOLDER / "lock").open("w") as lock:
+    def held(self, outputs: Sequence[Path]) -> Iterator[None]:
+        """Keep other runs out, and clear away what a killed run or worker left half written."""
+        (self._results / LEDGER_FOLDER).mkdir(parents=True, exist_ok=True)
+        with (self._results / LEDGER_FOLDER / "lock").open("w") as lock:
             try:
                 import fcntl
 
@@ -48,14 +46,14 @@ class Ledger:
             except BlockingIOError:
                 raise EdgeError(f"another edge-clean is writing to {self._results}: wait for it to end") from None
             except (ImportError, OSError):
-                pass  # Windows and some network disks have no such lock, and there the scraps may be another run's
-            else:
-                _remove_scraps(outputs)
+                outputs = []  # Windows and some network disks have no such lock, and the scraps may be another run's
+            _remove_scraps(outputs)
             yield
+            _remove_scraps(outputs)
 
     def finished(self, job: Job) -> Outcome | None:
         """The earlier outcome, if it still holds. The inputs are stamped now, so a change during cleaning shows."""
-        self._before[job] = _stamps(_inputs(job.source), job.source.parent)
+        self._before[job] = _stamps(_inputs(job), job.source.parent)
         with suppress(KeyError, TypeError, AttributeError):
             entry = self._entry(job)
             inputs = _stamps((job.source.parent / name for name in entry["inputs"]), job.source.parent)
@@ -89,11 +87,12 @@ class Ledger:
 
     def _path(self, job: Job) -> Path:
         name = os.fsencode(job.target.relative_to(self._results).as_posix())
-        return self._results / FOLDER / f"{hashlib.sha256(name).hexdigest()[:24]}.json"
+        return self._results / LEDGER_FOLDER / f"{hashlib.sha256(name).hexdigest()[:24]}.json"
 
 
-def _inputs(source: Path) -> list[Path]:
-    return sorted(source.rglob("*")) if source.is_dir() and not is_batch(source) else parts_of(source)
+def _inputs(job: Job) -> list[Path]:
+    bundled = sorted(job.source.rglob("*")) if job.source.is_dir() and not is_batch(job.source) else []
+    return [*bundled, *job.inputs[bool(bundled) :]]
 
 
 def _stamp(path: Path) -> list[int] | None:

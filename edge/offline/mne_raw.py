@@ -10,6 +10,7 @@ import numpy as np
 from edge.dsp.signals import kinds_to_remove
 from edge.models.loading import ModelSource
 from edge.offline.cleaning import Cleaning, marked_bad
+from edge.offline.companions import Companions
 from edge.offline.settings import Settings
 from edge.recordings import Reader, RecordingError
 from edge.recordings.fif import as_volts, record_band
@@ -28,18 +29,20 @@ def clean_raw(
     channels: list[str] | None = None,
     filter: str = Settings.filter,
     remove: Sequence[str] | None = None,
+    cap: str | None = None,
 ) -> Any:
     """A copy of an `mne.io.Raw` whose EEG is cleaned, with `BAD_eye`-style annotations added.
 
     `filter` ("none", "zero-phase" or "causal") and `remove` are those of `edge.clean`.
-    The EEG is found as in a file, unless `channels` names it. Other channels are left as they are. Channels in
+    The EEG is found as in a file, unless `channels` names it. Other channels are left as they are, but that spare
+    electrodes such as EXG1 are filtered too. Positions come from its montage, or from a `cap`. Channels in
     `info["bads"]` cause no annotation, and those that are flat or railed for most of the time are added to it.
     `unit` ("uV", "mV" and so on) says what the EEG is in, if not in volts as MNE supposes; it comes back in volts.
     """
     if not all(hasattr(raw, name) for name in ("n_times", "annotations", "first_time", "apply_function")):
         raise RecordingError(f"clean_raw takes an mne.io.Raw, not a {type(raw).__name__}; edge.clean takes arrays")
     settings = Settings(detector, cleaner, sensitivity, strength, filter, kinds_to_remove(remove))
-    reader = _open(raw, unit, channels)
+    reader = _open(raw, unit, channels, cap)
     cleaning = Cleaning(reader, settings)
     cleaned_uv = np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1)
     result = raw.copy().load_data(verbose="error")
@@ -48,17 +51,25 @@ def clean_raw(
         # Stretches that are annotated as skipped come back as NaN, which would spread through MNE's filters.
         skipped = np.isnan(values_uv) & np.isfinite(original)
         result[row] = np.where(skipped, 0 if settings.filtered else original * factor, as_volts(values_uv, original))
+    _filter_companions(result, reader, settings)
     own_names = {reader.channels[row].name: raw.ch_names[row] for row in reader.rows}
-    for onset_s, duration_s, text, names in cleaning.findings.annotations():
+    for onset_s, duration_s, text, names in cleaning.findings.news(cleaning.findings.annotations(), reader.annotations):
         result.annotations.append(onset_s + raw.first_time, duration_s, text, [[own_names[name] for name in names]])
     result.info["bads"] = [*raw.info["bads"], *(own_names[name] for name in cleaning.dead_channels())]
     record_band(result.info, settings.band_hz)
     return result
 
 
-def _open(raw: Any, unit: str | float | None, channels: list[str] | None) -> Reader:
+def _filter_companions(result: Any, reader: Reader, settings: Settings) -> None:
+    rows = Companions(reader, settings, sorted(set(range(len(reader.channels))) - set(reader.rows))).rows
+    if rows:
+        companions = Companions(reader, settings, rows)
+        result[rows] = np.hstack((companions.push(list(result.get_data(rows))), companions.flush()))
+
+
+def _open(raw: Any, unit: str | float | None, channels: list[str] | None, cap: str | None) -> Reader:
     try:
-        reader = Reader(from_raw(raw), None if unit is None else parse_unit(unit), channels)
+        reader = Reader(from_raw(raw), None if unit is None else parse_unit(unit), channels, cap=cap)
     except RecordingError as error:
         raise RecordingError(f"cannot clean the Raw: {_with_keywords(str(error))}") from error
     if len(marked_bad(reader)) == len(reader.rows):
@@ -70,4 +81,4 @@ def _open(raw: Any, unit: str | float | None, channels: list[str] | None) -> Rea
 
 def _with_keywords(message: str) -> str:
     """The readers advise flags, and a caller in Python has keywords."""
-    return re.sub(r"--(unit|channels)", r"\1=", re.sub(r"--unit ([munµ]?V)\b", r'unit="\1"', message))
+    return re.sub(r"--(unit|channels|cap)", r"\1=", re.sub(r"--unit ([munµ]?V)\b", r'unit="\1"', message))

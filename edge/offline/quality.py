@@ -53,7 +53,7 @@ class QualityMeter:
 
     def result(self, cleaning: Cleaning, comparison: Comparison) -> Quality:
         reader, findings, names = self._reader, cleaning.findings, self._reader.channel_names
-        mains_hz, hum_uv = self._hum.result()
+        mains_hz, hum_uv = self._hum.result(reader.mains_hz)
         filler = min(self._filler_samples(), int(self._lost.min()), reader.samples - 1)
         lost = dict(zip(names, ((self._lost - filler) / (reader.samples - filler)).tolist(), strict=True))
         kinds = list(enumerate(findings.kinds))[1 : -len(FAULTS)] if findings.count else []
@@ -68,7 +68,7 @@ class QualityMeter:
             findings.share(findings.labels == 0) if findings.count else None,
             {kind: findings.share(findings.labels == code) for code, kind in kinds},
             {name: bad[name] for name in names if name in bad},
-            mains_hz if (hum_uv >= LEAST_HUM_UV).any() else None,
+            mains_hz if (hum_uv >= LEAST_HUM_UV).any() else reader.mains_hz,
             {name: uv for name, uv in zip(names, hum_uv.tolist(), strict=True) if np.isfinite(uv)},
             lost,
             comparison.clean_change,

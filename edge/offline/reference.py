@@ -23,6 +23,7 @@ class Reference:
     """
 
     def __init__(self, reader: Reader, bad_channels: Sequence[str] = (), filtered: bool = True) -> None:
+        self._stated = reader.reference
         self._names, self._filtered = reader.channel_names, filtered
         windows = _live_windows(reader)
         good = np.array([name not in bad_channels for name in self._names])
@@ -37,7 +38,7 @@ class Reference:
             return "the average of all channels, kept"
         if self.averaged:
             return f"the average of {', '.join(self._names[row] for row in self.averaged)}, kept"
-        return "as recorded"
+        return f"as recorded ({self._stated})" if self._stated else "as recorded"
 
     def keep(self, raw: np.ndarray, cleaned: np.ndarray) -> np.ndarray:
         """Mend `cleaned` in place. It is the cleaner's answer to `raw`, and may lag behind it."""
@@ -97,7 +98,10 @@ def _averaged(windows: np.ndarray, good: np.ndarray) -> tuple[list[int], float]:
 def _zeroed(reader: Reader, windows: np.ndarray) -> list[int]:
     """An input that is switched off is zero too, so the name or the file must say that this is the reference."""
     rows = np.flatnonzero(~(np.abs(windows) > FLAT_UV).any(axis=(0, 2))).tolist() if len(windows) else []
-    if len(rows) > 1 or reader.raw is None or not reader.raw.info["custom_ref_applied"]:
+    stated = [row for row in rows if canonical(reader.channel_names[row]) in re.split(r"\W+", reader.reference.upper())]
+    if stated:
+        rows = stated
+    elif len(rows) > 1 or reader.raw is None or not reader.raw.info["custom_ref_applied"]:
         rows = [row for row in rows if _USUAL_SITE.fullmatch(canonical(reader.channel_names[row]) or "REF")]
     if len(rows) != 1 or np.isnan(windows[:, rows]).all():
         return []

@@ -8,7 +8,7 @@ import argparse
 import hashlib
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -22,8 +22,8 @@ from edge.dsp.zero_phase import ZeroPhase
 from edge.hindsight import Stream, new_cleaner
 from edge.models.loading import Model, ModelSource, default_path, resolve_model
 from edge.models.spec import LEVELS
-
-CLEANED_MARK = "cleaned by eeg-edge"
+from edge.recordings.bands import UNFILTERED, Band, band_text, narrowest
+from edge.recordings.recording import CLEANED_MARK
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
@@ -103,22 +103,38 @@ class Settings:
         filters = self.cleaner_model.spec.filters
         return (filters.highpass_hz, filters.lowpass_hz) if self.filtered else None
 
-    @property
-    def history(self) -> str:
-        """What was done, as EDF's prefiltering field says it."""
+    def history(self, earlier: Band = UNFILTERED) -> str:
+        """What was done to a signal that had the `earlier` band, as EDF's prefiltering field says it."""
+        return f"{self.filter_text(earlier)} {CLEANED_MARK}".strip()
+
+    def filter_text(self, earlier: Band) -> str:
         if not self.band_hz:
-            return CLEANED_MARK
+            return band_text(earlier)
         notches = "".join(f" N:{hz:g}Hz" for hz in self.cleaner_model.spec.filters.notch_hz)
-        return f"HP:{self.band_hz[0]:g}Hz LP:{self.band_hz[1]:g}Hz{notches} {self.filter} {CLEANED_MARK}"
+        return f"{band_text(narrowest(earlier, self.band_hz))}{notches} {self.filter}"
+
+    def provenance(self) -> dict[str, Any]:
+        """The choices, and which models these are, for a BIDS derivative's JSON files."""
+        chosen, models = self.fingerprint(), {"detector": self.detector_model, "cleaner": self.cleaner_model}
+        identities = {
+            role: {"Architecture": model.spec.architecture, "SHA256": chosen.pop(role)}
+            for role, model in models.items()
+        }
+        return {"Settings": chosen, "Models": identities}
+
+    def portable(self) -> Self:
+        """The same, for a process with another working folder."""
+        paths = {name: getattr(self, name) for name in ("detector", "cleaner")}
+        return replace(self, **{name: Path(path).absolute() for name, path in paths.items() if path})  # type: ignore[arg-type]
 
     def method(self) -> dict[str, str]:
         """What was done, as the pages say it."""
         return {
             "Detector": f"{self.detector_model.spec.architecture}, {self.sensitivity} sensitivity",
-            "For a methods section": self._sentence(),
+            "For a methods section": self.sentence(),
         }
 
-    def _sentence(self) -> str:
+    def sentence(self) -> str:
         spec = self.cleaner_model.spec
         chosen = kinds_to_remove(self.remove)
         artifacts = "Artifacts" if chosen is None else f"{_listed(chosen).capitalize() or 'No'} artifacts"

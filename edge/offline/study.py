@@ -2,36 +2,30 @@
 
 from contextlib import closing, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from edge.cli import printable, say, whole_file
 from edge.errors import EdgeError
+from edge.offline.bids.dataset import Derivative
 from edge.offline.files import Outcome, Progress, clean_file
 from edge.offline.index_page import render_index
-from edge.offline.jobs import INDEX_NAME, TABLE_NAME, Guard, Job, is_batch
+from edge.offline.jobs import INDEX_NAME, TABLE_NAME, Guard, Job, Study, is_batch
 from edge.offline.ledger import Ledger
 from edge.offline.progress import ProgressLine
 from edge.offline.quality_table import Row, worst_first, write_table
-from edge.offline.settings import Settings
-from edge.offline.workers import run_all
+from edge.offline.settings import Settings, installed_version
+from edge.offline.workers import Runner
 from edge.recordings import open_recording
 from edge.recordings.through_mne import parts_of
 
 
-def clean_study(
-    source: Path,
-    results: Path,
-    jobs: list[Job],
-    guard: Guard,
-    settings: Settings,
-    reading: dict[str, Any],
-    processes: int,
-) -> int:
+def clean_study(study: Study, settings: Settings, reading: dict[str, Any], run: Runner, overwrite: bool) -> int:
     """Give the number of files that failed."""
-    ledger = Ledger(results, settings, reading)
+    source, results, jobs = study.source, study.results, study.jobs
+    guard, ledger = Guard([*jobs, *study.others], overwrite), Ledger(results, settings, reading)
     table, index = results / TABLE_NAME, results / INDEX_NAME
     guard.check([table, index])
+    derivative = Derivative(source, results, overwrite) if study.is_bids else None
     ended: dict[Job, Outcome | str] = {}
 
     def end(job: Job, outcome: Outcome | str, remark: str = "") -> None:
@@ -43,12 +37,16 @@ def clean_study(
             announce(job, outcome)
 
     with ledger.held([table, index, *(path for job in jobs for path in job.outputs)]):
+        if derivative:
+            derivative.begin(settings, reading)
         for job in jobs:
             try:
                 if outcome := ledger.finished(job):
                     end(job, outcome, " was already cleaned")
                 else:
-                    guard.check(job.outputs, ours=ledger.written(job))
+                    guard.check(
+                        job.outputs, ours=job.outputs if derivative and derivative.is_ours else ledger.written(job)
+                    )
             except EdgeError as error:
                 end(job, str(error))
         earlier = sum(isinstance(each, Outcome) for each in ended.values())
@@ -56,8 +54,9 @@ def clean_study(
         sizes = {job: _size(job) for job in jobs if job not in ended}
         waiting = sorted(sizes, key=lambda job: -sizes[job])
         watch = _Watch(sizes, ended, len(jobs))
+        work = partial(_clean, settings.portable(), reading, _identity(settings))
         try:
-            with closing(run_all(partial(_clean, settings, reading), waiting, processes, watch)) as endings:
+            with closing(run(work, waiting, watch)) as endings:
                 for job, result in endings:
                     if isinstance(result, Outcome):
                         ledger.add(job, result)
@@ -66,7 +65,12 @@ def clean_study(
         except KeyboardInterrupt:
             say(f"stopped after {len(ended)} of {len(jobs)} files; the same command goes on from here")
             raise
-        rows = worst_first([Row.of(job, ended[job], source, results) for job in jobs])
+        listed = {job: ended[job] for job in jobs} | {
+            job: done for job in study.others if (done := ledger.finished(job))
+        }
+        if derivative:
+            derivative.finish([job for job, outcome in listed.items() if isinstance(outcome, Outcome)])
+        rows = worst_first([Row.of(job, outcome, source, results) for job, outcome in listed.items()])
         with whole_file(table) as scratch:
             write_table(scratch, rows)
         with whole_file(index) as scratch:
@@ -83,7 +87,14 @@ def announce(job: Job, outcome: Outcome, notes_told: int = 0) -> None:
     print(printable(f"{', '.join(map(str, job.outputs))}: {outcome.summary}"), flush=True)
 
 
-def _clean(settings: Settings, reading: dict[str, Any], job: Job, progress: Progress) -> Outcome:
+def _identity(settings: Settings) -> tuple[str, dict[str, Any]]:
+    return installed_version(), settings.fingerprint()
+
+
+def _clean(settings: Settings, reading: dict[str, Any], identity: object, job: Job, progress: Progress) -> Outcome:
+    """The one job of every process, here or on a cluster."""
+    if _identity(settings) != identity:
+        raise EdgeError("its worker has another eeg-edge or another model than this command: install the same on each")
     if is_batch(job.source):
         raise EdgeError(f"{job.source} is a linked or unreadable folder, and was not entered: clean it by itself")
     progress("reading", None)

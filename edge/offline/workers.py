@@ -22,6 +22,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 Work = Callable[[Job, Progress], Outcome]
 Watch = Callable[[Job, str, float | None], None]
+Runner = Callable[[Work, Sequence[Job], Watch], Generator[tuple[Job, Outcome | str], None, None]]
 
 
 def usable_cores() -> int:
@@ -33,7 +34,7 @@ def run_all(
 ) -> Generator[tuple[Job, Outcome | str], None, None]:
     """Each job as it ends, with its outcome or why it failed. Whatever one file does, the others are still cleaned."""
     if min(processes, len(jobs)) <= 1:
-        yield from ((job, _attempt(work, job, partial(watch, job))) for job in jobs)
+        yield from ((job, attempt(work, job, partial(watch, job))) for job in jobs)
         return
     waiting = deque(jobs)
     busy: dict[Any, _Worker] = {}
@@ -64,7 +65,7 @@ def run_all(
             worker.stop()
 
 
-def _attempt(work: Work, job: Job, progress: Progress) -> Outcome | str:
+def attempt(work: Work, job: Job, progress: Progress) -> Outcome | str:
     try:
         return work(job, progress)
     except BrokenPipeError:
@@ -118,4 +119,4 @@ def _serve(work: Work, pipe: Connection) -> None:
     with suppress(KeyboardInterrupt, EOFError, OSError), StopSignals():
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second signal would cut the tidying short
         while True:
-            pipe.send(_attempt(work, pipe.recv(), lambda *news: pipe.send(news)))
+            pipe.send(attempt(work, pipe.recv(), lambda *news: pipe.send(news)))

@@ -35,6 +35,8 @@ _SITE = re.compile(rf"(EEG\W?)?(?P<row>{_ROW})[ _]?(?P<place>\d{{1,3}}|Z)[HP']?{
 _NUMBERED = re.compile(rf"(EEG|EXG CHANNEL|CH|CHAN|CHANNEL|ELECTRODE)?[ _.#-]*(?P<number>\d{{1,6}}){_AGAINST}")
 _JUST_EEG = re.compile(r"EEG\W*(\(.*\)|SEC|L|R|LEFT|RIGHT)?")
 _CONTACT = re.compile(rf"([A-Z]{{1,4}}'? ?\d{{1,3}}[A-Z]?|\d{{1,2}}[A-Z]{{1,2}}){_AGAINST}")
+_REFERENCE = re.compile(r"EXG? ?\d+|.*(MAST|NOSE|REF).*|(L|R|LEFT|RIGHT)?[ _]?EAR.*|[LR](M|PA)|M[LR]")
+NET_REFERENCES = ("VREF", "VERTEX REFERENCE")  # EGI's names for Cz
 MONTAGE_CHANNELS = 8  # this many names of one sort are a cap's own
 FIRST_SPARE_INPUT = 17
 
@@ -48,6 +50,13 @@ def is_other(name: str) -> bool:
 def is_site(name: str) -> bool:
     """Whether a name is that of a place on the head, or in a cap's grid."""
     return _SITE.fullmatch(_bare(name)) is not None
+
+
+def may_be_reference(channel: Channel) -> bool:
+    """Whether a channel that is not taken as EEG could be an electrode that the EEG is later referenced to."""
+    name = _bare(channel.name)
+    named = _REFERENCE.fullmatch(name) or (channel.eeg is False and re.fullmatch("[AM][12]", name))
+    return bool(named) and channel.kind in ("", "misc") and not is_other(name) and may_be_voltage(channel.unit)
 
 
 def _bare(name: str) -> str:
@@ -84,7 +93,7 @@ def find_eeg(channels: Sequence[Channel]) -> tuple[list[int], list[str]]:
         for row, each in enumerate(channels)
         if each.eeg is None and not is_other(each.name) and each.name not in copies and may_be_voltage(each.unit)
     ]
-    rows = _electrodes(channels, open_rows)
+    rows = [row for row in _electrodes(channels, open_rows) if channels[row].name not in copies]
     if not rows:
         raise RecordingError(f"none of its channels ({listed(channels)}) is known to be EEG: pick with --channels")
     usual = _usual_rate([channels[row] for row in rows])
@@ -107,6 +116,7 @@ def _electrodes(channels: Sequence[Channel], open_rows: Sequence[int]) -> list[i
     row_e = {row: match["place"] for row, match in sites.items() if match["row"] == "E"}
     eyes = list(row_e) if set(row_e.values()) <= {"1", "2"} else []
     sure += [row for row in sites if row not in eyes]
+    sure += [row for row in unknown if len(row_e) > len(eyes) and names[row] in NET_REFERENCES]
     # An amplifier's unused inputs keep their numbers, beside the electrodes that were given names.
     late = len(sites) >= MONTAGE_CHANNELS and min(numbers.values(), default=0) >= FIRST_SPARE_INPUT
     if not late and len(numbers) >= len(sites):

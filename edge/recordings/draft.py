@@ -30,7 +30,10 @@ class Draft:
         self.history = ""
         self.band_hz: tuple[float, float] | None = None
         self.exact = False  # whether most of the EEG is as it was read, and is to be written back so
-        self.bad_channels: list[str] = []  # besides those of `raw`
+        self.bad_channels = [each.name for each in channels if each.bad]
+        self.mains_hz: int | None = None
+        self.has_sidecars = False  # whether they will say what the format has no place for
+        self.written: dict[str, str] = {}  # each channel that the file got, with its name there
         self.annotations: list[Annotation] = []
         self.lows, self.highs = np.full(len(channels), np.inf), np.full(len(channels), -np.inf)
         self.whole = np.ones(len(channels), bool)
@@ -44,8 +47,9 @@ class Draft:
 
     @cached_property
     def stated_kinds(self) -> list[str]:
-        """Each channel's type in `raw`. As in MNE, "eeg" also stands for none."""
-        return self.raw.get_channel_types() if self.raw is not None else ["eeg"] * len(self.channels)
+        """Each channel's type by its sidecar, or in `raw`. As in MNE, "eeg" also stands for none."""
+        own = self.raw.get_channel_types() if self.raw is not None else ["eeg"] * len(self.channels)
+        return [channel.kind or kind for channel, kind in zip(self.channels, own, strict=True)]
 
     def add_eeg(self, chunk: np.ndarray) -> None:
         self.gaps.push(chunk)

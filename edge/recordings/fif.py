@@ -14,14 +14,17 @@ from edge.cli import needs_extra
 from edge.recordings.channels import unique
 from edge.recordings.draft import Draft
 from edge.recordings.edf.parts import field, hold_last
-from edge.recordings.kinds import is_biosemi_status, is_fif, kinds_of, trigger_bits
-from edge.recordings.recording import RecordingError
+from edge.recordings.kinds import is_fif, kinds_of
+from edge.recordings.recording import TYPED_MARK, RecordingError
+from edge.recordings.source import Point
+from edge.recordings.triggers import is_biosemi_status, trigger_bits
 from edge.recordings.units import microvolts_per
 
 PART_BYTES = 2**31  # the format's limit, past which a recording goes on in NAME-1.fif
 HEAD_BYTES = 1 << 22
 SINGLE_STEPS = 2**24
 COARSE_STEP_UV = 0.02
+HEAD_RADIUS_M = 0.095
 YEARS = range(1902, 2038)
 _FIFF_VOLT = 107
 # A tag is its kind, type, size and link. These are "the role is: previous file", then "the file's name is".
@@ -66,12 +69,16 @@ def write_fif(path: Path, draft: Draft) -> list[str]:
     names = dict(zip(given, unique([field(name, 200).decode().strip() for name in given]), strict=True))
     if changed := [f"{old} is now {new}" for old, new in names.items() if old != new]:
         notes.append(f"FIF names channels in ASCII, so {', '.join(changed)}")
+    draft.written = names
     every_kind = kinds_of(draft)
     kinds = [every_kind[row] for row in rows]
     with mne.use_log_level("error"):
         info = _kept_info(draft, names, kinds) if draft.raw is not None else _new_info(draft, rows, names, kinds, notes)
-        info["bads"] = list(dict.fromkeys([*info["bads"], *(names[name] for name in draft.bad_channels)]))
-        info["description"] = "; ".join(filter(None, (info["description"], draft.history))) or None
+        info["bads"] = list(dict.fromkeys([*info["bads"], *filter(None, map(names.get, draft.bad_channels))]))
+        typed = TYPED_MARK if draft.history and not is_fif(draft.raw) else ""
+        info["description"] = "; ".join(filter(None, (info["description"], draft.history, typed))) or None
+        info["line_freq"] = draft.mains_hz or info["line_freq"]
+        _place(info, [draft.channels[row].point for row in rows])
         record_band(info, draft.band_hz)
         raw = _lazy_raw(info, _Samples(draft, rows, kinds), draft.raw.first_samp if draft.raw is not None else 0)
         notes += _annotate(raw, draft, names)
@@ -82,6 +89,18 @@ def write_fif(path: Path, draft: Draft) -> list[str]:
             notes += _place_later_parts(first, draft.target)
             first.replace(path)
     return notes
+
+
+def _place(info: Any, points: list[Point | None]) -> None:
+    """Give the points of a sidecar to a file that has none, at the size of a head in metres."""
+    known = {name: np.array(point) for name, point in zip(info.ch_names, points, strict=True) if point}
+    if known and not info["dig"]:
+        radius = np.median(np.linalg.norm(list(known.values()), axis=1))
+        metres = next((unit for unit in (1, 1e-2, 1e-3) if 0.05 < radius * unit < 0.2), HEAD_RADIUS_M / radius)
+        kinds = dict(zip(info.ch_names, info.get_channel_types(), strict=True))
+        placed = {name: point * metres for name, point in known.items() if kinds[name] == "eeg"}
+        if placed:
+            info.set_montage(require_mne().channels.make_dig_montage(placed, coord_frame="head"), on_missing="ignore")
 
 
 def _rate_notes(draft: Draft) -> list[str]:

@@ -49,14 +49,15 @@ class Timeline:
         if brief > MOST_GAP_PER_SIGNAL * source.frames + 2 * LONG_GAP_S * rate:
             raise RecordingError(f"it is nearly all gaps ({len(source.gaps)} of them), so its times cannot be right")
         self.frames = source.frames + added
-        self.annotations = sorted([*map(self._moved, source.annotations), *marks], key=lambda each: each.onset_s)
+        self.annotations = sorted([*map(self.moved, source.annotations), *marks], key=lambda each: each.onset_s)
         self.marks = set(marks)
         self.shift = _shift_warning(changed)
         total = f", {elapsed_s:.3f} s in all," * known
         self.notes = [f"{len(source.gaps)} gap(s){total} are marked {GAP}"] * bool(source.gaps)
         self.notes += [self.shift] * bool(self.shift)
 
-    def _moved(self, annotation: Annotation) -> Annotation:
+    def moved(self, annotation: Annotation) -> Annotation:
+        """From elapsed time to the time of the filled signal."""
         if not self._moves:
             return annotation
         onset_s, end_s = self._place(annotation.onset_s), self._place(annotation.onset_s + annotation.duration_s)

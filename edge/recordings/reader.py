@@ -13,13 +13,17 @@ import numpy as np
 from edge.cli import printable
 from edge.dsp.signals import MAX_CHANNELS, MAX_MAGNITUDE_UV, check_rate
 from edge.recordings import units
+from edge.recordings.bands import stated_band
 from edge.recordings.channels import find_eeg, is_all, listed, pick, with_unique_names
 from edge.recordings.formats import open_source
 from edge.recordings.gaps import GapFinder, Timeline
-from edge.recordings.recording import GAP, PADDING, Recording, RecordingError
+from edge.recordings.joins import joins_in
+from edge.recordings.placing import place
+from edge.recordings.recording import GAP, PADDING, Annotation, Recording, RecordingError
+from edge.recordings.sidecars import Sidecars, not_among, with_sidecars
 from edge.recordings.source import Source, exact_rate
 from edge.recordings.stand_ins import without_stand_ins
-from edge.recordings.triggers import with_triggers
+from edge.recordings.triggers import trigger_events, with_triggers
 
 HEAD_S = 30  # of signal, from which the unit is judged
 HEAD_VALUES = 1 << 21
@@ -35,6 +39,9 @@ class Reader:
     `factors` turn those rows' values into microvolts.
     `shift_warning` is the note, if any, that times after a gap are not the file's, and `unit_warning` the one
     that the values do not suit their unit, which then explains flat or railed channels better than the electrodes do.
+    `joins` are the samples that do not follow from the one before, as after a pause or between trials.
+    `positions` are those that the channels' names would not give, and `placed_by` says where they come from.
+    `band_hz`, `mains_hz` and `reference` are what the file or its BIDS `sidecars` state.
     """
 
     def __init__(
@@ -44,11 +51,14 @@ class Reader:
         channels: Picks = None,
         name: str = "",
         keep_gaps: bool = False,
+        cap: str | None = None,
+        sidecars: Sidecars | None = None,
     ) -> None:
         source = with_triggers(source)
         self._source, self._name = source, name
         self.format, self.start, self.rail_uv = source.format, source.start, source.rail_uv
         self.identification, self.raw = source.identification, source.raw
+        self.mains_hz, self.reference, self.sidecars = source.mains_hz, source.reference, sidecars
         self.channels = with_unique_names(source.channels)
         self.notes = list(source.notes)
         if channels is None:
@@ -80,6 +90,20 @@ class Reader:
         self.factors, notes = units.settle(eeg, unit_uv, self._head(), self.sampling_rate)
         self.unit_warning = next((note for note in notes if note.startswith(units.DOUBT)), "")
         self.notes += self._timeline.notes + notes
+        self.band_hz = stated_band(eeg, self.raw, self.sampling_rate)
+        self.joins = joins_in(self.annotations, self.sampling_rate, self.samples)
+        self.positions, self.placed_by, notes = place(self.channels, self.rows, cap, source.maker)
+        self.notes += notes
+
+    def moved(self, event: Annotation) -> Annotation:
+        """An event of the file, at its time in the signal. That differs only after a gap that was shortened."""
+        return self._timeline.moved(event)
+
+    def trigger_events(self) -> list[Annotation]:
+        """The codes in the trigger channels, but for those that are annotations already. This reads the file."""
+        with _naming(self._name):
+            found = trigger_events(self._source, [row for row in range(len(self.channels)) if row not in self.rows])
+        return not_among(list(map(self.moved, found)), self.annotations, self.sampling_rate)
 
     @property
     def duration_s(self) -> float:
@@ -169,6 +193,7 @@ def open_recording(
     channels: Picks = None,
     keep_gaps: bool = False,
     stream: str | int | None = None,
+    cap: str | None = None,
 ) -> Reader:
     """Open a recording of any length in bounded memory. The arguments are those of `read_recording`."""
     rate = None if sampling_rate is None else check_rate(sampling_rate)
@@ -178,7 +203,8 @@ def open_recording(
     name = printable(os.fspath(path))
     with _naming(name):
         source = open_source(Path(path), rate, None if stream is None else str(stream))
-        reader = Reader(source, unit_uv, channels, name, keep_gaps)
+        source, sidecars = with_sidecars(source, Path(path))
+        reader = Reader(source, unit_uv, channels, name, keep_gaps, cap, sidecars)
         if rate is not None and abs(reader.sampling_rate / rate - 1) > 1e-4:
             raise RecordingError(f"it declares {reader.sampling_rate:g} Hz, not {rate:g} Hz: leave out --rate")
     return reader
@@ -192,6 +218,7 @@ def read_recording(
     channels: Picks = None,
     keep_gaps: bool = False,
     stream: str | int | None = None,
+    cap: str | None = None,
 ) -> Recording:
     """Read a file's EEG as (channels, samples) microvolts. The format is told from the content.
 
@@ -199,9 +226,12 @@ def read_recording(
     leaves open. `channels` picks by name or by place from 1; `"1=Fp1"` also renames, and `"all"` takes every
     voltage. Lost samples are NaN, and annotated "BAD_gap". Long gaps that would outweigh the signal are shortened,
     which shifts later times, unless `keep_gaps` is set. `stream` is the name or number of an XDF file's stream.
+    `cap`, such as "biosemi128" or "egi256", places numbered electrodes. A file's BIDS sidecars are obeyed.
     Whatever was assumed or mended is in `notes`, and is logged as a warning.
     """
-    reader = open_recording(path, sampling_rate, unit=unit, channels=channels, keep_gaps=keep_gaps, stream=stream)
+    reader = open_recording(
+        path, sampling_rate, unit=unit, channels=channels, keep_gaps=keep_gaps, stream=stream, cap=cap
+    )
     try:
         signal = np.empty((len(reader.rows), reader.samples))
     except MemoryError as error:
@@ -222,6 +252,7 @@ def read_recording(
         reader.rail_uv,
         reader.notes,
         reader.left_out,
+        reader.positions,
     )
 
 

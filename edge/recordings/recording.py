@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.cli import install_advice
+from edge.dsp.positions import Position
 from edge.errors import EdgeError
 
 GAP = "BAD_gap"
 PADDING = "BAD_ACQ_SKIP"  # MNE's word for the samples that only fill the last EDF record
+CLEANED_MARK = "cleaned by eeg-edge"
+TYPED_MARK = "types set by eeg-edge"  # in a FIF file, whose EEG is otherwise whatever MNE was not told about
 
 
 class RecordingError(EdgeError, ValueError):
@@ -31,7 +34,8 @@ class Recording:
     """EEG as (channels, samples) microvolts, with NaN where samples were lost.
 
     `rail_uv` is the amplifier's range, where the format tells it. `notes` say what was assumed or mended in
-    reading, and `left_out` names the file's other channels.
+    reading, and `left_out` names the file's other channels. `positions` are those that the file or its cap gives,
+    as `edge.clean` takes them.
     """
 
     signal: np.ndarray
@@ -42,6 +46,7 @@ class Recording:
     rail_uv: float | None = None
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)
+    positions: dict[str, Position | None] = field(default_factory=dict)
 
 
 def quoted(text: str) -> str:

@@ -15,6 +15,8 @@ MAX_STORED_CHANNELS = 2048
 MAX_ANNOTATIONS = 1_000_000
 BLOCK_VALUES = 1 << 18
 
+Point = tuple[float, float, float]  # to the right, to the nose and up, in any unit
+
 
 class Scale(NamedTuple):
     """How an EDF signal's integers map to its unit."""
@@ -33,7 +35,9 @@ class Scale(NamedTuple):
 class Channel:
     """One stored signal. `eeg` is None where only its name and unit can tell.
 
-    `stored_unit` is that of the numbers in the file, where a library has already converted them to `unit`.
+    `stored_unit` is that of the numbers in the file, where a library has already converted them to `unit`, and
+    `scaling` a factor that the file states and that they have been multiplied by. `kind` is the type that the file or
+    its sidecar states, in MNE's words.
     """
 
     name: str
@@ -44,6 +48,10 @@ class Channel:
     transducer: str = ""
     prefiltering: str = ""
     stored_unit: str = ""
+    scaling: float = 1.0
+    kind: str = ""
+    bad: bool = False
+    point: Point | None = None
 
 
 class Gap(NamedTuple):
@@ -76,6 +84,10 @@ class Source:
     identification: tuple[str, str] = ("", "")
     # The `mne.io.Raw` that has these same channels, if any. Writers take types, montage and bad channels from it.
     raw: Any = None
+    # What the file or its sidecars say of the mains, of the reference, and of who made the cap or the amplifier.
+    mains_hz: int | None = None
+    reference: str = ""
+    maker: str = ""
 
 
 def exact_rate(rate_hz: float) -> Fraction:

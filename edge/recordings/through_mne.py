@@ -1,5 +1,6 @@
 """MNE's `Raw` objects as sources, and the formats that MNE reads for us."""
 
+import logging
 import re
 import tempfile
 import warnings
@@ -13,11 +14,16 @@ from typing import Any
 import numpy as np
 
 from edge.cli import printable
-from edge.recordings.recording import Annotation, RecordingError, missing_extra
+from edge.recordings.joins import JOIN
+from edge.recordings.placing import as_point
+from edge.recordings.recording import TYPED_MARK, Annotation, RecordingError, missing_extra
 from edge.recordings.source import BLOCK_VALUES, Channel, Source, check_channel_count, exact_rate
 from edge.recordings.units import microvolts_per
 
 _FIFF_VOLT = 107
+_FIFF_HEAD = 4  # the frame of coordinates
+# What MNE warns of that is no news about the recording, or that we see to.
+_NO_NEWS = re.compile(r"naming conventions|'boundary' events|Data will be preloaded|fiducial|head radius", re.I)
 _IMPLANTED = ("seeg", "ecog", "dbs")
 _SIGNATURES = {
     rb"(\xef\xbb\xbf)?Brain ?Vision[ \w-]* Header File": "read_raw_brainvision",
@@ -107,10 +113,11 @@ def open_with_mne(path: Path, function: str | None, **options: Any) -> Source:
     suffixes = _SUFFIXES.get(function or "")
     try:
         with _mne_errors() as caught:
+            options = _OPTIONS.get(function or "", {}) | options
             if suffixes and not path.name.endswith(suffixes):
                 raw = _read_renamed(read, path, suffixes[0])
             else:
-                raw = read(path, **_OPTIONS.get(function or "", {}), **options)
+                raw = _read(read, path, **options)
     except RecordingError as error:
         if function is None and "Unsupported file type" in str(error):
             raise RecordingError(f"{unknown}: export it as EDF, BDF or CSV") from error
@@ -119,8 +126,42 @@ def open_with_mne(path: Path, function: str | None, **options: Any) -> Source:
     if function not in ("read_raw_fif", "read_raw_fieldtrip"):
         source.channels = [replace(each, stored_unit=_stored_unit(raw, each)) for each in source.channels]
     source.format = _FORMATS.get(function or "", "through MNE")
-    source.notes += [printable(str(warning.message))[:200] for warning in caught if warning.category is RuntimeWarning]
+    source.maker = "EGI" * (function == "read_raw_egi")
+    source.notes += [
+        f"MNE says: {printable(text)[:200]}" for text in dict.fromkeys(caught) if not _NO_NEWS.search(text)
+    ]
     return source
+
+
+def _read(read: Any, path: Path, **options: Any) -> Any:
+    """A file of trials becomes one signal, with a join between each two."""
+    import mne
+
+    try:
+        return read(path, **options)
+    except (TypeError, ValueError, RuntimeError) as error:
+        if read is mne.io.read_raw_eeglab and "number of trials" in str(error):
+            # EEGLAB counts its events' latencies through the trials laid end to end.
+            return _joined(mne.read_epochs_eeglab(path), mne.read_annotations(path))
+        if read is mne.io.read_raw_fif and "No raw data" in str(error):
+            with suppress(ValueError):
+                return _joined(mne.read_epochs(path, proj=False))
+        if read is mne.io.read_raw_fieldtrip and "epoch" in str(error).lower():
+            return _joined(mne.read_epochs_fieldtrip(path, None, options["data_name"], None))
+        raise
+
+
+def _joined(epochs: Any, events: Any = None) -> Any:
+    import mne
+
+    raw = mne.io.RawArray(np.hstack(epochs.get_data(copy=False)), epochs.info)
+    starts_s = np.arange(len(epochs)) * len(epochs.times) / epochs.info["sfreq"]
+    if events is None:
+        names = {code: name for name, code in epochs.event_id.items()}
+        zero_s = np.clip(-epochs.tmin, 0, epochs.tmax - epochs.tmin)
+        events = mne.Annotations(starts_s + zero_s, 0, [names[code] for code in epochs.events[:, 2]])
+    events.append(starts_s[1:], np.zeros(len(epochs) - 1), [JOIN] * (len(epochs) - 1))
+    return raw.set_annotations(events)
 
 
 def _stored_unit(raw: Any, channel: Channel) -> str:
@@ -137,32 +178,47 @@ def _read_renamed(read: Any, path: Path, suffix: str) -> Any:
                 (Path(folder) / beside.name).symlink_to(beside)
         link = Path(folder) / (path.stem + suffix)
         link.symlink_to(path.absolute())
-        return read(link, preload=True, verbose="error")
+        return _read(read, link, preload=True)
 
 
 @contextmanager
-def _mne_errors() -> Iterator[list[warnings.WarningMessage]]:
+def _mne_errors() -> Iterator[list[str]]:
+    """Gives a list that, at the end, holds what MNE warned of. It warns only at a level at which it also prints."""
     import mne
 
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("error"):
+    said: list[str] = []
+
+    def keep_quiet(record: logging.LogRecord) -> bool:
+        said.append(record.getMessage())
+        return False
+
+    log = logging.getLogger("mne")
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
+        log.addFilter(keep_quiet)
         try:
-            yield caught
+            yield said
+            said += [str(each.message) for each in caught if each.category is RuntimeWarning]
         # MNE's parsers raise whatever a damaged file leads them to.
         except Exception as error:
             raise RecordingError(f"MNE says: {printable(str(error))[:200] or type(error).__name__}") from error
+        finally:
+            log.removeFilter(keep_quiet)
 
 
 def from_raw(raw: Any) -> Source:
     """Channels in volts are given in microvolts, and the others as MNE holds them."""
     check_channel_count(len(raw.ch_names))
     rate, samples = float(raw.info["sfreq"]), int(raw.n_times)
-    channels = []
+    channels, typed = [], TYPED_MARK in (raw.info["description"] or "")
     for details, kind in zip(raw.info["chs"], raw.get_channel_types(), strict=True):
         # Most of MNE's readers call every channel EEG unless they are told otherwise.
-        eeg = None if kind == "eeg" else kind in _IMPLANTED
+        eeg = (typed or None) if kind == "eeg" else kind in _IMPLANTED
         volts = bool(details["unit"] == _FIFF_VOLT) and kind not in ("stim", "misc")
-        channels.append(Channel(details["ch_name"], "uV" if volts else "", eeg, stored_unit="V" * volts))
+        name, stated = details["ch_name"], "" if kind == "eeg" else kind
+        point = as_point(details["loc"]) if kind == "eeg" and details["coord_frame"] == _FIFF_HEAD else None
+        bad = name in raw.info["bads"]
+        channels.append(Channel(name, "uV" * volts, eeg, stored_unit="V" * volts, kind=stated, bad=bad, point=point))
 
     def read(rows: Sequence[int]) -> Iterator[list[np.ndarray]]:
         step = BLOCK_VALUES // len(raw.ch_names) // 10 * 10  # MNE misreads NEDF unless a read starts on a fifth sample
@@ -182,4 +238,6 @@ def from_raw(raw: Any) -> Source:
     ]
     date = raw.info["meas_date"]
     start = date and date.replace(tzinfo=None) + timedelta(seconds=float(raw.first_time))
-    return Source("MNE", channels, exact_rate(rate), samples, read, annotations=annotations, start=start, raw=raw)
+    source = Source("MNE", channels, exact_rate(rate), samples, read, annotations=annotations, start=start, raw=raw)
+    source.mains_hz = int(raw.info["line_freq"]) if raw.info["line_freq"] in (50, 60) else None
+    return source

@@ -57,6 +57,8 @@ def settle(
             for each in channels
         ]
     )
+    if given is not None:
+        converted = converted * [each.scaling for each in channels]
     factors, notes = _settle(
         [each.stored_unit or each.unit for each in channels], given, head / converted[:, None], rate_hz
     )

@@ -39,9 +39,10 @@ def write_draft(path: Path, draft: Draft) -> list[str]:
 
 
 def _left_behind(draft: Draft, kind: str) -> list[str]:
-    if draft.raw is None:
+    if draft.has_sidecars:
         return []
-    bads, points, projectors = (draft.raw.info[key] for key in ("bads", "dig", "projs"))
+    bads = [each.name for each in draft.channels if each.bad]
+    points, projectors = (draft.raw is not None and draft.raw.info[key] for key in ("dig", "projs"))
     known = {f"bad channels ({', '.join(bads)})": bads, "montage": points, "projectors": projectors}
     lost = ", ".join(name for name, value in known.items() if value)
     return [f"{kind.upper()} has no place for its {lost}: write FIF to keep everything"] * bool(lost)

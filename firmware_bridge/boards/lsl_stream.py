@@ -1,15 +1,14 @@
 """EEG from a Lab Streaming Layer stream."""
 
-import math
 import sys
 import time
 from typing import Any
 
 import numpy as np
 
-from edge.recordings.channels import find_eeg, is_other, pick, with_unique_names
+from edge.recordings.channels import find_eeg, pick, with_unique_names
+from edge.recordings.outlets import Outlet, likely_eeg, parse_outlet
 from edge.recordings.recording import RecordingError
-from edge.recordings.source import Channel
 from edge.recordings.units import parse_unit, settle
 from firmware_bridge.boards.base import POLL_S, Absent, Source, SourceError
 from firmware_bridge.boards.counters import StampCounter
@@ -19,7 +18,6 @@ from firmware_bridge.run.config import Config
 LOOK_S, FIRST_LOOKS = 1.0, 4
 BUFFER_S = 30
 HEAD_S = 1.0  # of signal, from which its unit is checked
-_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # as MNE-LSL writes units
 
 
 class LslStream(Source):
@@ -29,6 +27,7 @@ class LslStream(Source):
         self._lsl, self._wanted, self._host = load_pylsl(), config.lsl_in, ""
         self.name = f"{config.lsl_in} (LSL)"
         self._inlet: Any = None
+        self._kind: str | None = None
         try:
             self._describe(self._connect(FIRST_LOOKS), config)
         except RecordingError as error:
@@ -39,13 +38,14 @@ class LslStream(Source):
     def open(self) -> None:
         while self._notes:
             print(f"{self.name}: {self._notes.pop(0)}", file=sys.stderr)
-        if _layout(self._connect(FIRST_LOOKS)) != self._layout:
+        if _described(self._connect(FIRST_LOOKS)) != self._outlet:
             self.close()
             raise SourceError(
                 f"the LSL stream {self._wanted!r} came back with another rate, other channels or other units: "
                 "set it as it was, or start again"
             )
         self._counter = StampCounter(self.sampling_rate)
+        self._last_s, self._excess_s = np.nan, 0.0
 
     def read(self) -> np.ndarray:
         time.sleep(POLL_S)
@@ -54,7 +54,17 @@ class LslStream(Source):
             return self.missing()
         self.recorded_s = recorded_at_s(stamps_s[-1] + offset_s)
         samples = values[self._rows] * self._microvolts[:, None]
-        return self._counter.fill(stamps_s, np.where(np.isfinite(samples), samples, np.nan))
+        return self._counter.fill(self._mended(stamps_s), np.where(np.isfinite(samples), samples, np.nan))
+
+    def _mended(self, stamps_s: np.ndarray) -> np.ndarray:
+        """The stamps, leaping by no more than was lost."""
+        claimed = np.diff(stamps_s, prepend=self._last_s) * self.sampling_rate - 1
+        excess = np.zeros(len(claimed))
+        for at in np.flatnonzero(np.isfinite(claimed) & (claimed > 1)):
+            excess[at] = claimed[at] - self._outlet.true_loss(claimed[at])
+        excess_s = self._excess_s + excess.cumsum() / self.sampling_rate
+        self._last_s, self._excess_s = stamps_s[-1], excess_s[-1]
+        return stamps_s - excess_s
 
     def close(self) -> None:
         self._inlet = None
@@ -72,15 +82,21 @@ class LslStream(Source):
             inlet.open_stream(ANSWER_S)
         except RuntimeError as error:
             raise Absent(f"the LSL stream {self._wanted!r} does not answer: check its computer's firewall") from error
-        self._inlet, self._host = inlet, found.hostname()
+        self._inlet, self._host, self._kind = inlet, found.hostname(), found.type()
         self._buffer = np.empty((1024, inlet.channel_count), inlet.value_type)
         return info
 
     def _find(self, looks: int) -> Any:
-        for _ in range(looks):
+        for looks_left in reversed(range(looks)):
             streams = self._lsl.resolve_streams(LOOK_S)
             # A stream of the same name on another computer would be another person's.
             found = [each for each in named(streams, self._wanted) if self._host in ("", each.hostname())]
+            found = [each for each in found if self._kind in (None, each.type())]
+            # muse-lsl gives all its outlets one name, and that of the EEG may be the last to answer.
+            outlets = [Outlet(each.name(), each.type(), each.nominal_srate(), False, []) for each in found]
+            if looks_left and self._kind is None and not any(each.may_be_eeg for each in outlets):
+                continue
+            found = [found[place] for place in likely_eeg(outlets)] or found
             if len(found) > 1:
                 raise Absent(ambiguity(found))
             if found:
@@ -105,9 +121,9 @@ class LslStream(Source):
             raise Absent(f"the LSL stream {self._wanted!r} was lost: check its program and the network") from error
 
     def _describe(self, info: Any, config: Config) -> None:
-        self._layout = _layout(info)
-        rate, channels, scales = self._layout
-        self.sampling_rate = config.rate or rate
+        self._outlet = _described(info)
+        channels = with_unique_names(self._outlet.channels)
+        self.sampling_rate = config.rate or self._outlet.rate_hz
         if not self.sampling_rate:
             raise RecordingError("it states no sampling rate: give it with --rate")
         if config.channels:
@@ -116,8 +132,7 @@ class LslStream(Source):
             rows, self._notes = find_eeg(channels)
             picked = {row: channels[row].name for row in rows}
         self._rows, self.channel_names = list(picked), tuple(picked.values())
-        # A unit that the user gives is that of the values as they come.
-        scale = np.ones(len(picked)) if config.unit else np.array(scales)[self._rows]
+        scale = np.array([channels[row].scaling for row in self._rows])
         head, given = self._head()[self._rows] * scale[:, None], parse_unit(config.unit) if config.unit else None
         factors, notes = settle([channels[row] for row in self._rows], given, head, self.sampling_rate)
         self._microvolts, self._notes = scale * factors, self._notes + notes
@@ -132,23 +147,8 @@ class LslStream(Source):
         return head
 
 
-def _layout(info: Any) -> tuple[float, list[Channel], list[float]]:
-    """The rate, the channels, and how many of its unit each channel's values stand for."""
-    channels, scales, node = [], [], info.desc().child("channels").child("channel")
-    for _ in range(info.channel_count()):  # past the last, a node's values are empty
-        label, unit, kind, scale = (_value(node, key) for key in ("label", "unit", "type", "scaling_factor"))
-        # Many programs call every channel EEG, so only the other types are believed.
-        channels.append(Channel(label, _POWERS_OF_TEN.get(unit, unit), False if is_other(kind) else None))
-        try:
-            scales.append(float(scale) if 0 < float(scale) < math.inf else 1.0)
-        except ValueError:
-            scales.append(1.0)
-        node = node.next_sibling("channel")
-    return info.nominal_srate(), with_unique_names(channels), scales
-
-
-def _value(node: Any, key: str) -> str:
+def _described(info: Any) -> Outlet:
     try:
-        return node.child_value(key).strip()
+        return parse_outlet(info.as_xml().encode())
     except UnicodeDecodeError as error:  # a Windows program's micro sign
-        return error.object.decode("latin-1").strip()
+        return parse_outlet(error.object)

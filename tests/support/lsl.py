@@ -23,11 +23,22 @@ class Amplifier:
     Its clock runs `drift` fast. With `stamped` off, liblsl stamps each chunk when it is sent, as many programs let it.
     """
 
-    def __init__(self, values, name="amp", channels=CHANNELS, rate=250, kind="float32", drift=0, stamped=True, lost=()):
+    def __init__(
+        self,
+        values,
+        name="amp",
+        channels=CHANNELS,
+        rate=250,
+        kind="float32",
+        drift=0,
+        stamped=True,
+        lost=(),
+        content="EEG",
+    ):
         import pylsl
 
         self._lsl, self._values, self._stamped, self._lost = pylsl, values, stamped, lost
-        self._info = pylsl.StreamInfo(name, "EEG", len(channels), rate, kind, "")
+        self._info = pylsl.StreamInfo(name, content, len(channels), rate, kind, "")
         node = self._info.desc().append_child("channels")
         for fields in filter(None, channels):
             channel = node.append_child("channel")

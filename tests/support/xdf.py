@@ -5,14 +5,16 @@ import struct
 import numpy as np
 
 _TYPES = {"float32": "<f4", "int32": "<i4"}
+_FIELDS = ("label", "unit", "type", "scaling_factor")
+BOUNDARY = b"\x01\x12\x05\x00" + bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 
 
 def chunk(tag, content):
     return b"\x04" + struct.pack("<IH", len(content) + 2, tag) + content
 
 
-def file(*streams):
-    head = b"<?xml version='1.0'?><info><version>1.0</version><datetime>2024-05-06T07:08:09+0200</datetime></info>"
+def file(*streams, date=b"<datetime>2024-05-06T07:08:09+0200</datetime>"):
+    head = b"<?xml version='1.0'?><info><version>1.0</version>" + date + b"</info>"
     return b"XDF:" + chunk(1, head) + b"".join(streams)
 
 
@@ -30,8 +32,9 @@ def _stream(number, name, kind, rate, form, count, description, samples, stamps,
 
 
 def stream(number, signal, stamps, rate, name="amp", kind="EEG", channels=(), offset_s=0.0, form="float32"):
-    """`stamps` are on the recorder's clock, and the stream's own is `offset_s` behind. Channels: label, unit, type."""
-    tags = ("<channel><label>{}</label><unit>{}</unit><type>{}</type></channel>".format(*each) for each in channels)
+    """`stamps` are on the recorder's clock, and the stream's own is `offset_s` behind. Channels: `_FIELDS`."""
+    fields = ("".join(f"<{tag}>{text}</{tag}>" for tag, text in zip(_FIELDS, each, strict=False)) for each in channels)
+    tags = (f"<channel>{each}</channel>" for each in fields)
     samples = [row.tobytes() for row in np.asarray(signal).T.astype(_TYPES[form])]
     description = f"<channels>{''.join(tags)}</channels>"
     return _stream(number, name, kind, rate, form, len(signal), description, samples, stamps, offset_s, 125)

@@ -14,7 +14,7 @@ import numpy as np
 
 from edge.cli import printable
 from edge.recordings.lines import decode
-from edge.recordings.recording import GAP, PADDING, Annotation, RecordingError, quoted
+from edge.recordings.recording import CLEANED_MARK, GAP, PADDING, Annotation, RecordingError, quoted
 from edge.recordings.source import (
     BLOCK_VALUES,
     Channel,
@@ -72,6 +72,7 @@ def open_edf(path: Path) -> Source:
         _start(edf.head, first_s),
         notes=edf.notes,
         identification=(_text(edf.head[8:88]), _text(edf.head[88:168])),
+        maker="BioSemi" * edf.head.startswith(BDF_MAGIC),
     )
 
 
@@ -163,7 +164,9 @@ class _Edf:
 
     def _channel(self, fields: Sequence[bytes], samples: int) -> Channel:
         name, unit = _text(fields[0]), _text(fields[2])
-        channel = Channel(name, unit, None, samples // self.record_frames, None, _text(fields[1]), _text(fields[7]))
+        # What we recorded or cleaned was EEG, whatever its name.
+        eeg = self.recorded_here or CLEANED_MARK in _text(fields[7]) or None
+        channel = Channel(name, unit, eeg, samples // self.record_frames, None, _text(fields[1]), _text(fields[7]))
         try:
             low, high, first, last = (_number(each, "range") for each in fields[3:7])
         except RecordingError:

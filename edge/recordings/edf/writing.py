@@ -9,9 +9,9 @@ import numpy as np
 
 from edge.recordings.draft import Draft
 from edge.recordings.edf import parts as edf
-from edge.recordings.kinds import is_biosemi_status, trigger_bits
 from edge.recordings.recording import PADDING, Annotation
 from edge.recordings.source import Scale
+from edge.recordings.triggers import is_biosemi_status, trigger_bits
 
 COARSE_STEP_UV = 0.5
 NOTED_CLIP_UV = 5.0
@@ -30,6 +30,7 @@ def write_edf(path: Path, draft: Draft, width: int) -> list[str]:
     scales = {row: scale for row in range(len(draft.channels)) if (scale := _scale(draft, row, width, notes))}
     names = [draft.channels[row].name for row in scales]
     labels = dict(zip(names, edf.labels_for([_label(draft, row) for row in scales]), strict=True))
+    draft.written = labels
     channels = [
         replace(draft.channels[row], name=labels[draft.channels[row].name], scale=scales[row]) for row in scales
     ]
@@ -100,7 +101,7 @@ def _excess(draft: Draft, row: int, scale: Scale) -> float:
 def _label(draft: Draft, row: int) -> str:
     """EDF+ puts a type before the name, as in "EOG left". A label without one is taken for EEG."""
     name = draft.channels[row].name
-    word = _TYPE_WORDS.get(draft.stated_kinds[row], "")
+    word = "" if draft.has_sidecars else _TYPE_WORDS.get(draft.stated_kinds[row], "")
     if not word or name.upper().startswith(f"{word.upper()} ") or name.lower() in ("status", "trigger"):
         return name
     return f"{word} {name}" if len(word) + len(name) < LABEL_LETTERS else name
@@ -109,7 +110,7 @@ def _label(draft: Draft, row: int) -> str:
 def _is_untyped(draft: Draft, row: int) -> bool:
     kind, label = draft.stated_kinds[row], _label(draft, row).upper()
     said = kind in _TYPE_WORDS and label.startswith(f"{_TYPE_WORDS[kind].upper()} ")
-    return kind != "eeg" and not said and label not in ("STATUS", "TRIGGER")
+    return kind != "eeg" and not draft.has_sidecars and not said and label not in ("STATUS", "TRIGGER")
 
 
 def _is_too_faint(draft: Draft, row: int) -> bool:

@@ -33,6 +33,7 @@ def write_csv(path: Path, draft: Draft) -> list[str]:
     rate, per_frame = draft.sampling_rate, draft.per_frame
     rows = [row for row, channel in enumerate(draft.channels) if channel.per_frame <= per_frame]
     faster = [channel.name for channel in draft.channels if channel.per_frame > per_frame]
+    draft.written = {draft.channels[row].name: draft.channels[row].name for row in rows}
     titles = [
         f"{each.name} ({each.unit})" if each.unit else each.name for each in map(draft.channels.__getitem__, rows)
     ]

@@ -1,104 +1,98 @@
-"""Which streams an XDF file holds, and which of them is wanted."""
+"""Which streams an XDF file holds, which of them is wanted, and which of its chunks are sound."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import BinaryIO
-from xml.etree import ElementTree
 
-from edge.cli import printable
-from edge.models.spec import MIN_RATE_HZ
-from edge.recordings.channels import is_other
+from edge.recordings.outlets import Outlet, likely_eeg, parse_outlet
 from edge.recordings.recording import RecordingError, quoted
-from edge.recordings.source import Channel, check_channel_count
 
 MAGIC = b"XDF:"
 MOST_HEADER_BYTES = 1 << 24
+SEARCH_BYTES = 1 << 20
 _STREAM_HEADER, _SAMPLES = 2, 3
-_MARKERS = re.compile("marker|event|trig|stim", re.IGNORECASE)
-_EEG = re.compile("eeg|exg|ecog", re.IGNORECASE)
+_WIDTHS = (1, 4, 8)  # in which a length or a count is stored
+_BOUNDARY = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")  # recorders write it so that a reader finds its way again
 
 
 @dataclass
-class Stream:
+class RecordedStream:
     number: int
-    name: str
-    kind: str
-    rate_hz: float
-    worded: bool
-    channels: list[Channel]
+    outlet: Outlet
     empty: bool = True
 
-    @property
-    def is_markers(self) -> bool:
-        lone = not self.rate_hz and len(self.channels) == 1 and not _EEG.search(self.kind) and not is_other(self.kind)
-        return self.worded or lone or _MARKERS.search(self.kind) is not None
-
     def __str__(self) -> str:
-        return f"{self.number} {quoted(self.name)} ({self.kind[:20] or 'no type'}{', empty' * self.empty})"
-
-
-def survey(file: BinaryIO, size: int) -> tuple[list[Stream], int]:
-    """The streams, and where the last whole chunk ends. pyxdf's survey keeps every chunk, and fails on a cut one."""
-    streams: dict[int, Stream] = {}
-    end = file.seek(len(MAGIC))
-    while start := file.read(15):
-        width = start[0]
-        if width not in (1, 4, 8):
-            # A crash leaves zeros. Past other damage pyxdf finds its way, and any stream may go on there.
-            for stream in streams.values():
-                stream.empty = stream.empty and _only_zeros(start)
-            return list(streams.values()), end if _only_zeros(start) else size
-        length, tag, number = (
-            int.from_bytes(start[first:stop], "little")
-            for first, stop in ((1, width + 1), (width + 1, width + 3), (width + 3, width + 7))
+        return (
+            f"{self.number} {quoted(self.outlet.name)} ({self.outlet.kind[:20] or 'no type'}{', empty' * self.empty})"
         )
-        if end + 1 + width + length > size:
-            break
-        if tag == _STREAM_HEADER:
-            file.seek(end + width + 7)
-            streams[number] = _stream(number, file.read(min(max(0, length - 6), MOST_HEADER_BYTES)))
-        elif tag == _SAMPLES and number in streams:
-            streams[number].empty = False
-        end = file.seek(end + 1 + width + length)
-    return list(streams.values()), end
 
 
-def _only_zeros(content: bytes) -> bool:
-    return not content.strip(b"\0")
+@dataclass
+class Survey:
+    """`spans` are the first and the stop byte of each run of sound chunks."""
+
+    streams: dict[int, RecordedStream] = field(default_factory=dict)
+    spans: list[list[int]] = field(default_factory=lambda: [[0, len(MAGIC)]])
+    damaged: bool = False
+    cut: bool = False
 
 
-def _stream(number: int, content: bytes) -> Stream:
-    def text(element: ElementTree.Element, tag: str) -> str:
-        return printable(element.findtext(tag) or "").strip()
-
-    try:
-        info = ElementTree.fromstring(content.decode(errors="replace"))
-        count, rate_hz = int(text(info, "channel_count")), float(text(info, "nominal_srate"))
-    except (ElementTree.ParseError, ValueError) as error:
-        raise RecordingError(f"the header of its stream {number} is damaged") from error
-    check_channel_count(count)
-    channels = []
-    for each in info.findall("desc/channels/channel")[:count]:
-        kind = text(each, "type")
-        eeg = False if kind and not _EEG.search(kind) and (is_other(kind) or kind.upper() in ("REF", "GND")) else None
-        channels.append(Channel(text(each, "label") or text(each, "name"), text(each, "unit"), eeg))
-    channels += [Channel("")] * (count - len(channels))
-    channels = [each if each.name else Channel(str(at + 1), each.unit, each.eeg) for at, each in enumerate(channels)]
-    worded = text(info, "channel_format") == "string"
-    return Stream(number, text(info, "name"), text(info, "type"), rate_hz, worded, channels)
+def survey(file: BinaryIO, size: int) -> Survey:
+    """pyxdf's own survey keeps every chunk and fails on a cut one, and its reader allocates whatever one claims."""
+    found, at = Survey(), len(MAGIC)
+    while at < size:
+        if (stop := _take_chunk(file, at, size, found.streams)) is None:
+            if (stop := _after_next_boundary(file, at)) is None:
+                found.cut = True
+                break
+            found.damaged = True
+        elif found.spans[-1][1] == at:
+            found.spans[-1][1] = stop
+        else:
+            found.spans.append([at, stop])
+        at = stop
+    return found
 
 
-def choose(streams: list[Stream], wanted: str | None) -> Stream:
-    signals = [each for each in streams if not each.worded and not each.empty and each.channels]
+def _take_chunk(file: BinaryIO, at: int, size: int, streams: dict[int, RecordedStream]) -> int | None:
+    """Where the chunk ends, if it is sound."""
+    file.seek(at)
+    start = file.read(24).ljust(24, b"\0")
+    width = start[0]
+    length, tag, number = (
+        int.from_bytes(start[first:stop], "little")
+        for first, stop in ((1, width + 1), (width + 1, width + 3), (width + 3, width + 7))
+    )
+    if width not in _WIDTHS or length < 2 or (stop := at + 1 + width + length) > size:
+        return None
+    if tag == _STREAM_HEADER:
+        file.seek(at + width + 7)
+        streams[number] = RecordedStream(number, parse_outlet(file.read(min(max(0, length - 6), MOST_HEADER_BYTES))))
+    elif tag == _SAMPLES and number in streams:
+        count_width = start[width + 7]
+        samples = int.from_bytes(start[width + 8 :][:count_width], "little")
+        if count_width not in _WIDTHS or samples * (1 + len(streams[number].outlet.channels)) > length:
+            return None
+        streams[number].empty &= not samples
+    return stop
+
+
+def _after_next_boundary(file: BinaryIO, at: int) -> int | None:
+    while file.seek(at) and len(block := file.read(SEARCH_BYTES)) >= len(_BOUNDARY):
+        if (place := block.find(_BOUNDARY)) >= 0:
+            return at + place + len(_BOUNDARY)
+        at += len(block) - len(_BOUNDARY) + 1
+    return None
+
+
+def choose(streams: list[RecordedStream], wanted: str | None) -> RecordedStream:
+    signals = [each for each in streams if not each.outlet.worded and not each.empty and each.outlet.channels]
     if wanted is None:
-        signals = [each for each in signals if not each.is_markers and not is_other(each.kind)]
-        found = [each for each in signals if _EEG.fullmatch(each.kind)]
-        # Where no type says so, a name may; and a lone fast stream of no type is all that there is.
-        found = found or [each for each in signals if _EEG.search(each.kind + each.name)]
-        found = found or [each for each in signals if not each.kind and each.rate_hz >= MIN_RATE_HZ]
+        found = [signals[place] for place in likely_eeg([each.outlet for each in signals])]
         problem = "it has several streams of EEG" if found else "none of its streams is known to hold EEG"
     else:
-        found = [each for each in signals if each.name.casefold() == wanted.strip().casefold()]
+        found = [each for each in signals if each.outlet.name.casefold() == wanted.strip().casefold()]
+        # muse-lsl gives all its outlets one name.
+        found = [found[place] for place in likely_eeg([each.outlet for each in found])] or found
         found = found or [each for each in signals if str(each.number) == wanted.strip()]
         problem = f"{quoted(wanted)} {'names several' if found else 'is none'} of its streams of samples"
     if len(found) != 1:

@@ -12,6 +12,7 @@ from tests.support.recordings import NAMES, noise
 TEN_TWENTY = ["FP1", "FP2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2", "C3P"]
 MONTAGES = {  # the EEG, and the others
     "sleep": (["C3-M2", "C4-M1", "O1-M2"], ["E1-M2", "E2-M1", "Chin1-Chin2", "LAT", "Airflow", "Thorax", "Sum"]),
+    "sleep, run together": (["C3M2", "O1M2", "F4_M1", "Pz"], ["E1M2", "E2M2", "EKG", "LEAK", "POS", "32"]),
     "sleep with one lead": (["C4:A1"], ["E1", "E2", "XSum", "Gravity"]),
     "sleep without sites": (["EEG", "EEG(sec)"], ["THOR RES", "NEW AIR", "LIGHT"]),
     "dry headset": (["EEG P3-Pz", "EEG C3-Pz"], ["EEG CM-Pz", "EEG X1-Pz", "EEG X2-Pz"]),
@@ -19,6 +20,7 @@ MONTAGES = {  # the EEG, and the others
     "bipolar box": (["Fp1", "Cz"], [f"BIP{n}" for n in range(1, 25)]),
     "spare inputs": ([f"EEG {name}-REF" for name in TEN_TWENTY], [f"EEG {n}-REF" for n in range(26, 129)]),
     "net": ([*(f"E{n}" for n in range(1, 33)), "Cz"], ["ECG"]),
+    "net with its reference": ([*(f"E{n}" for n in range(1, 17)), "VREF"], []),
     "numbered": (["Fp1", "Fp2", "Ch3", "Ch4", "EEG 005"], ["Trigger"]),
     "equidistant": (["M1", "M2", *(f"{n}{side}" for n in range(1, 5) for side in ("Z", "L", "RA"))], ["Sync"]),
     "spaced": (["T 7", "T 8", "Fp 1"], ["Sync"]),

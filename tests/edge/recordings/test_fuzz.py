@@ -1,13 +1,17 @@
 """Damaged files are read or refused, and never crash. FUZZ_RUNS=5000 makes a longer search."""
 
+import json
 import os
 import random
+import resource
 
 import numpy as np
 import pytest
+from scipy.io import savemat
 
 import edge
-from tests.support import xdf
+from edge.dsp.positions import electrode_features
+from tests.support import bids, xdf
 from tests.support.recordings import NAMES, noise, saved, table, times
 
 RUNS = int(os.environ.get("FUZZ_RUNS", "100"))
@@ -31,12 +35,26 @@ def damaged(content, rng):
     return bytes(content)
 
 
+@pytest.fixture
+def bounded_memory():
+    before_kb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    yield
+    assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before_kb < 300_000
+
+
 def sample(kind, folder):
     signal, seconds = noise(200), np.arange(200) / 100
     if kind == "npy":
         np.save(folder / "sample.npy", signal)
     elif kind == "xdf":
         return xdf.file(xdf.stream(1, signal, 50 + seconds, 100), xdf.markers(2, {51: "go"}))
+    elif kind == "xdf with headers":
+        channels = [(name, "-6", "EEG", 0.5) for name in NAMES]
+        stream = xdf.stream(1, signal, 50 + seconds, 100, channels=channels)
+        return xdf.file(xdf.markers(2, {50.5: "go", 51: "stop"}), xdf.BOUNDARY, stream, xdf.BOUNDARY, date=b"")
+    elif kind in ("mat", "packed mat"):
+        savemat(folder / "sample.mat", {"fs": 100, "trig": seconds // 1, "y": signal}, do_compression=kind != "mat")
+        return (folder / "sample.mat").read_bytes()
     elif kind == "openbci":
         rows = table("", (np.arange(200) + 99) % 256, *noise(200, 4), (1.6e12 + np.arange(200) // 4 * 40).astype(int))
         return f"%OpenBCI Raw EEG Data\n%Sample Rate = 100 Hz\n{rows}".encode()
@@ -49,7 +67,10 @@ def sample(kind, folder):
     return (folder / f"sample.{kind}").read_bytes()
 
 
-@pytest.mark.parametrize("kind", ["edf", "bdf", "csv", "npy", "xdf", "openbci", "german"])
+@pytest.mark.parametrize(
+    "kind", ["edf", "bdf", "csv", "npy", "xdf", "openbci", "german", "xdf with headers", "mat", "packed mat"]
+)
+@pytest.mark.usefixtures("bounded_memory")
 def test_damage_gives_a_sound_recording_or_one_line(tmp_path, kind):
     content, read = sample(kind, tmp_path), 0
     for seed in range(RUNS):
@@ -66,3 +87,27 @@ def test_damage_gives_a_sound_recording_or_one_line(tmp_path, kind):
         # Whatever can be read must also be fit to write.
         edge.write_recording(tmp_path / f"copy.{'csv' if seed % 5 == 0 else 'edf'}", recording)
     assert 0 < read < RUNS
+
+
+@pytest.mark.parametrize("kind", ["eeg.json", "events.tsv", "channels.tsv", "electrodes.tsv"])
+@pytest.mark.usefixtures("bounded_memory")
+def test_a_damaged_sidecar_gives_a_sound_recording_or_one_line(tmp_path, kind):
+    path, read = bids.dataset(tmp_path, noise(250, 4)), 0
+    content = {
+        "eeg.json": json.dumps(bids.ABOUT | {"EEGReference": "Cz", "CapManufacturer": "EGI"}),
+        "events.tsv": bids.EVENTS,
+        "channels.tsv": bids.CHANNELS,
+        "electrodes.tsv": "name\tx\ty\tz\nFp1\t-29\t90\t0\nFp2\t29\t90\t0\nC3\t-68\t0\t66\nT9\t-87\t0\t-37\n",
+    }[kind].encode()
+    for seed in range(RUNS // 2):
+        saved(path.parent, damaged(content, random.Random(seed)), f"sub-01_task-a_{kind}")
+        try:
+            recording = edge.read_recording(path)
+        except edge.EdgeError as error:
+            assert str(error).isprintable(), seed
+            continue
+        read += 1
+        assert all(text.isprintable() for text in recording.notes), seed
+        assert np.isfinite(electrode_features(recording.channel_names, recording.positions)).all(), seed
+        edge.write_recording(tmp_path / "copy.edf", recording)
+    assert 0 < read < RUNS // 2

@@ -70,3 +70,65 @@ def test_a_missing_pyxdf_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyxdf", None)
     with pytest.raises(RecordingError, match=r"\[xdf\]"):
         edge.read_recording(saved(tmp_path, xdf.file(EEG)))
+
+
+def test_a_file_without_a_date_has_no_start(tmp_path):
+    assert edge.read_recording(saved(tmp_path, xdf.file(EEG, date=b""))).start is None
+
+
+def test_units_may_be_exponents_or_scaled_counts(tmp_path):
+    channels = [("Fp1", "0", "eeg"), ("Fp2", "-3", "eeg"), ("O1", "microvolts", "EEG", "0.1")]
+    path = saved(tmp_path, xdf.file(xdf.stream(1, SIGNAL / [[1e6], [1e3], [0.1]], STAMPS, 250, channels=channels)))
+    np.testing.assert_allclose(edge.read_recording(path).signal, SIGNAL, atol=1e-4)
+    path = saved(tmp_path, xdf.file(xdf.stream(1, SIGNAL[:1] * 4, STAMPS, 250, channels=[("Cz", "", "", "9")])))
+    np.testing.assert_allclose(edge.read_recording(path, unit=0.25).signal, SIGNAL[:1], atol=1e-4)
+
+
+@pytest.mark.parametrize(("kind", "count", "eeg"), [("Data", 17, 8), ("signal", 17, 17)])
+def test_the_streams_of_unicorn_and_openvibe(tmp_path, kind, count, eeg):
+    content = xdf.file(xdf.stream(1, noise(500, count), STAMPS[:500], 250, kind=kind))
+    assert len(edge.read_recording(saved(tmp_path, content)).signal) == eeg
+
+
+@pytest.mark.parametrize("kind", ["Video", "", "Markers"])
+def test_a_frame_counter_gives_no_events_but_numbered_trials_do(tmp_path, kind):
+    frames = xdf.stream(2, [np.arange(300)], 1000 + np.arange(300) / 30, 0, "camera", kind)
+    trials = xdf.stream(3, [np.arange(1, 61)], 1000 + np.arange(60) / 2, 0, "trials", kind.replace("Video", ""))
+    recording = edge.read_recording(saved(tmp_path, xdf.file(EEG, frames, trials)))
+    assert len(recording.annotations) == 60 and "left out: 2 'camera'" in recording.notes[0]
+
+
+@pytest.mark.parametrize(("signal_s", "marker_s", "warned"), [(0, 1.7e9, True), (1.7e9, 1002, True), (0, 990, False)])
+def test_markers_on_another_clock_are_warned_of(tmp_path, signal_s, marker_s, warned):
+    content = xdf.file(xdf.stream(1, SIGNAL, STAMPS + signal_s, 250), xdf.markers(2, {marker_s: "go"}))
+    recording = edge.read_recording(saved(tmp_path, content))
+    assert any("different clocks" in note for note in recording.notes) == warned and len(recording.annotations) == 1
+
+
+def test_muse_lsl_overstates_each_loss_by_two_packets(tmp_path):
+    rows = np.arange(3600)
+    stamps = 50 + (rows + 36 * (rows >= 1200) + 60 * (rows >= 2400)) / 256
+    outlets = xdf.stream(1, noise(3600), stamps, 256, "Muse"), xdf.stream(2, noise(50), stamps[:50], 52, "Muse", "ACC")
+    recording = edge.read_recording(saved(tmp_path, xdf.file(*outlets)), stream="muse")
+    assert gaps(recording) == [(1200, 12), (2412, 36)]
+
+
+def test_a_chunk_that_claims_billions_of_samples_costs_only_itself(tmp_path):
+    bomb = xdf.chunk(3, b"\x02\0\0\0\x04\xff\xff\xff\xff")
+    recording = edge.read_recording(saved(tmp_path, xdf.file(xdf.markers(2, {1001: "go"}), bomb, xdf.BOUNDARY, EEG)))
+    assert recording.signal.shape == SIGNAL.shape and events(recording) == {"go": 1} and "damaged" in recording.notes[0]
+
+
+def test_the_formats_own_examples(shared_data):
+    folder = shared_data / "formats" / "xdf"
+    recording = edge.read_recording(folder / "clock_resets.xdf", 100, unit=100)
+    assert [round(samples / 100) for _, samples in gaps(recording)] == [274]
+    assert (len(recording.signal), recording.sampling_rate, recording.start) == (8, 100, None)
+    assert len([each for each in recording.annotations if each.text != "BAD_gap"]) == 175
+    for name, reason in (
+        ("clock_resets", "times say 92.8.*--rate"),
+        ("minimal", "its rate is 10 Hz"),
+        ("empty_streams", "none of its streams is known"),
+    ):
+        with pytest.raises(RecordingError, match=reason):
+            edge.read_recording(folder / f"{name}.xdf")

@@ -88,3 +88,33 @@ def test_with_wait_an_absent_stream_is_a_fault_on_the_alerts_until_it_comes(tmp_
             with Amplifier(wave(10, 20)):
                 assert len(run.communicate()[0].splitlines()) == 5
             assert run.returncode == 0
+
+
+class MuseLsl(Amplifier):
+    """After each loss, its stamps are 24 samples further ahead."""
+
+    def __init__(self):
+        super().__init__(counting, "Muse", rate=256)
+
+    def _send(self):
+        outlet, index = self._lsl.StreamOutlet(self._info), 0
+        while not self._stop.wait(max(0, self.time_of(index) - self._lsl.local_clock())):
+            if not 100 <= index % 200 < 112:
+                outlet.push_sample(counting(index).tolist(), self.time_of(index + 24 * ((index + 100) // 200)))
+            index += 1
+
+
+@in_private_network
+def test_muse_lsls_eeg_is_chosen_by_type_and_its_losses_are_true(tmp_path):
+    with Amplifier(wave(1, 1), "Muse", rate=52, content="ACC"), MuseLsl(), make_source(Config(lsl_in="Muse")) as source:
+        indices = Reading(source).more(600).signal[0, 300:]
+    assert (
+        np.isnan(indices).any() and len(set(indices[np.isfinite(indices)] - np.flatnonzero(np.isfinite(indices)))) == 1
+    )
+
+
+@in_private_network
+def test_of_a_unicorns_seventeen_channels_eight_are_eeg(tmp_path):
+    with Amplifier(wave(*range(11, 28)), "UN-2019.05.51", [()] * 17, content="Data"):
+        source, sizes = first_sizes(lsl_in="UN-2019.05.51")
+    assert (source.channel_names[0], sizes) == ("Fz", list(range(11, 19)))
