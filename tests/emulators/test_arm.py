@@ -1,4 +1,4 @@
-"""From a card to verdicts on emulated ARM: flash, boot for the first time with no network, and read a Cyton.
+"""From a card to verdicts on emulated ARM: flash, boot for the first time with no network, and read a board.
 
 `make test` runs 64-bit Bookworm. `make emulate` runs every system.
 """
@@ -15,8 +15,10 @@ import edge
 from edge.simulation.person import SimulatedPerson
 from firmware_bridge.boards.cyton import NAMES, RAIL_UV
 from firmware_bridge.flash.command import main
+from tests.support.bluez import BlueZ
 from tests.support.cards import make_card
 from tests.support.cyton import EmulatedCyton, quantized
+from tests.support.headsets import Muse
 
 SECONDS = 12
 SYSTEMS = {
@@ -35,7 +37,11 @@ def pi(request, emulated_pi):
     pi.cpus, pi.suffix = cpus, "onnx" if architecture == "arm64" else "tflite"
     pi.use_cpu(cpus[0])
     make_card(pi.boot, release, 64 if architecture == "arm64" else 32, imager)
-    assert main([str(pi.boot), "--port", "/run/cyton", "--wheels", str(pi.wheels)]) == 0
+    # A Muse's card has all that a Cyton's has, so one installation serves both.
+    assert (
+        main([str(pi.boot), "--board", "muse-2" if architecture == "arm64" else "cyton", "--wheels", str(pi.wheels)])
+        == 0
+    )
     boot = pi.first_boot()
     assert "are in order" in pi.status, boot.stdout + boot.stderr
     pi.run("install", "-d", "-o", "eeg-edge", "/var/lib/eeg-edge")  # as StateDirectory= does
@@ -69,7 +75,17 @@ def test_the_service_command_gives_the_verdicts_and_clean_signal_of_x86(pi):
         with EmulatedCyton(pi.path / "run/cyton", signal, speed=4, loop=False) as board:
             os.chown(board.port, 0, 20)  # root and dialout, as udev leaves a real port
             (pi.path / "run/cyton").chmod(0o660)
-            options = ("--jsonl", "--duration", str(SECONDS), "--save", saved)
+            options = (
+                "--board",
+                "cyton",
+                "--port",
+                "/run/cyton",
+                "--jsonl",
+                "--duration",
+                str(SECONDS),
+                "--save",
+                saved,
+            )
             result = pi.run(*AS_SERVICE, "GPIOZERO_PIN_FACTORY=mock", *service, *options)
         assert result.returncode == 0, result.stderr
         verdicts = [json.loads(line) for line in result.stdout.splitlines()]
@@ -95,6 +111,22 @@ def test_gpiozero_has_a_pin_library_that_loads(pi):
     lib = "PYTHONPATH=/opt/eeg-edge/current/lib"
     result = pi.run(*AS_SERVICE, lib, "python3", "-c", "import lgpio; print(lgpio.error_text(lgpio.BAD_HANDLE))")
     assert result.stdout == "unknown handle\n", result.stderr
+
+
+def test_a_card_for_a_muse_finds_it_and_saves_its_signal(pi):
+    if pi.suffix == "tflite":
+        pytest.skip("32-bit systems have no Bluetooth library")
+    (folder := pi.path / "run/dbus").mkdir()
+    with BlueZ(folder, pi) as bluez:
+        muse = bluez.add(Muse(np.random.default_rng(0).normal(0, 20, (4, 1024)), speed=1))
+        settings = ("GPIOZERO_PIN_FACTORY=mock", "DBUS_SYSTEM_BUS_ADDRESS=unix:path=/run/dbus/bus")
+        service = [word for word in pi.exec_start("eeg-edge.service") if word != "--quiet"]
+        result = pi.run(*AS_SERVICE, *settings, *service, "--jsonl", "--duration", "2", "--save", "muse.bdf")
+    assert result.returncode == 0, result.stderr
+    assert [json.loads(line)["faults"] for line in result.stdout.splitlines()] == [{}] * 5, result.stderr
+    saved = edfio.read_bdf(pi.path / "var/lib/eeg-edge/muse.bdf")
+    np.testing.assert_allclose(saved.get_signal("TP10").data[:256], muse.sent[3, :256], atol=0.1)
+    assert muse.commands == ["h", "p21", "d", "h"]
 
 
 @pytest.mark.skipif(os.environ.get("EMULATE") != "all", reason="slow: make emulate runs it")

@@ -34,19 +34,24 @@ def variants(facts):
 
 
 class BlueZ:
-    """Programs reach it with DBUS_SYSTEM_BUS_ADDRESS set to `address`. A headset is in range while it is `on`."""
+    """Programs reach it with DBUS_SYSTEM_BUS_ADDRESS set to `address`. A headset is in range while it is `on`.
 
-    def __init__(self, folder):
+    With a scratch `root` that holds the folder, the bus runs in there, and so knows its users.
+    """
+
+    def __init__(self, folder, root=None):
         require("dbus-daemon")
-        self._folder = Path(folder)
+        self._folder, self._root = Path(folder), root
         self.address = f"unix:path={self._folder / 'bus'}"
         adapter = {"Address": "00:00:00:00:00:01", "Powered": True, "Roles": ["central"], "Discovering": False}
         self._objects = {ADAPTER: {"org.bluez.Adapter1": adapter}}
         self._headsets, self._scanning, self._transport = {}, False, "auto"
 
     def __enter__(self):
-        (config := self._folder / "bus.conf").write_text(BUS_CONFIG.format(self._folder / "bus"))
-        command = ["dbus-daemon", f"--config-file={config}", "--nofork", "--print-address"]
+        inside = "/" / self._folder.relative_to(self._root.path) if self._root else self._folder
+        (self._folder / "bus.conf").write_text(BUS_CONFIG.format(inside / "bus"))
+        command = ["dbus-daemon", f"--config-file={inside}/bus.conf", "--nofork", "--print-address"]
+        command = self._root.command(*command) if self._root else command
         self._daemon = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         assert self._daemon.stdout.readline()
         self._loop = asyncio.new_event_loop()

@@ -2,6 +2,8 @@
 
 import errno
 import json
+import os
+import socket
 import subprocess
 import sys
 from ctypes.util import find_library
@@ -19,6 +21,7 @@ from firmware_bridge.run.command import main as run
 from firmware_bridge.run.config import Config
 from tests.support import headsets
 from tests.support.bluez import bluez  # noqa: F401
+from tests.support.ptys import Pluggable
 from tests.support.reading import Reading
 from tests.support.running import wait_for
 
@@ -152,6 +155,16 @@ def test_a_unicorns_socket_errors_have_their_remedies(monkeypatch, code, remedy)
 
     monkeypatch.setattr(unicorn, "connect_rfcomm", fail)
     assert remedy in refusal("unicorn", NEIGHBOUR)
+
+
+def test_a_python_without_bluetooth_sockets_is_sent_to_a_serial_port_which_works(tmp_path, monkeypatch):
+    monkeypatch.delattr(socket, "AF_BLUETOOTH", raising=False)
+    assert "add --port /dev/rfcomm0" in refusal("unicorn", NEIGHBOUR)
+    headset = headsets.Unicorn(np.full((8, 1), 125))
+    with Pluggable(tmp_path / "rfcomm0") as port, open_board("unicorn", port.port, driver="builtin") as source:
+        os.write(port.master, headset.packet(0)[0][1])
+        assert next(iter(source))[0, 0] == headset.sent[0, 0]
+        assert os.read(port.master, 6).hex() == "635cc5617c87"
 
 
 def test_settings_that_the_driver_cannot_use_are_refused():
