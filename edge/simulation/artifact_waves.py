@@ -82,6 +82,19 @@ def gaze(rng: Generator, samples: int) -> np.ndarray:
     return np.cumsum(speed)
 
 
+def glances(rng: Generator, samples: int) -> np.ndarray:
+    """The small saccades of someone who reads or scans a screen, each led by the spike of the eye's own muscles."""
+    speed, spikes, aim = np.zeros(samples), np.zeros(samples), 0.0
+    spike = rng.uniform(0, 0.25) * np.diff(np.hanning(9))
+    for start in onsets(rng, samples, 0.25, rng.uniform(1, 5)):
+        step = (-np.sign(aim) if abs(aim) > 0.4 and rng.random() < 0.8 else sign(rng)) * rng.uniform(0.4, 1)
+        jump = np.hanning(round((0.025 + 0.06 * abs(step)) * rng.uniform(0.8, 1.4) * RATE_HZ))
+        place(speed, step * jump / jump.sum(), start)
+        place(spikes, -spike, start - 3)
+        aim += step
+    return np.cumsum(speed) + spikes
+
+
 def emg(rng: Generator, samples: int) -> np.ndarray:
     """Muscle noise of unit variance."""
     noise = band_noise(rng, samples, rng.uniform(12, 45), 120, rng.uniform(1, 2.5))
@@ -107,6 +120,22 @@ def twitches(rng: Generator, samples: int) -> np.ndarray:
 def chewing(rng: Generator, samples: int) -> np.ndarray:
     beat = np.sin(np.pi * (rng.uniform(0.9, 2.4) * seconds(samples) + 0.15 * wander(rng, samples, 1)))
     return np.abs(beat) ** rng.uniform(2, 8) * (bursts(rng, samples, 0.1) if rng.random() < 0.5 else 1)
+
+
+def jaw_openings(rng: Generator, samples: int) -> np.ndarray:
+    """How far the jaw is open or shifted: in the syllables of speech, or in slower, deliberate strokes."""
+    strokes_hz = rng.uniform(2.5, 5.5) if rng.random() < 0.35 else log_uniform(rng, 0.7, 2.5)
+    beat = np.sin(np.pi * (strokes_hz * seconds(samples) + 0.25 * wander(rng, samples, strokes_hz))) ** 2
+    return beat * np.exp(0.3 * wander(rng, samples, strokes_hz)) * bursts(rng, samples, 0.12)
+
+
+def raised_brows(rng: Generator, samples: int) -> np.ndarray:
+    """The forehead's effort: a quick lift that overshoots, a hold that tires, and a release."""
+    effort, usual_s = np.zeros(samples), log_uniform(rng, 0.3, 1.5)
+    for start in onsets(rng, samples, 1.2 * usual_s + 0.4, 1.2 * usual_s + rng.uniform(1.5, 5)):
+        one = burst(usual_s * rng.lognormal(0, 0.2), rng.uniform(0.05, 0.2))
+        place(effort, one * (0.6 + rng.uniform(0.2, 0.7) * np.exp(-seconds(len(one)) / 0.25)), start)
+    return effort
 
 
 def movements(rng: Generator, samples: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
 KINDS = ("eye", "muscle", "chew", "electrode", "motion")
-EYE_SHARES = {"recorded": 0.36, "blinks": 0.28, "deliberate": 0.1, "flutter": 0.09, "gaze": 0.17}
+EYE_SHARES = {"recorded": 0.34, "blinks": 0.26, "deliberate": 0.09, "flutter": 0.08, "gaze": 0.15, "glances": 0.1}
 
 
 class Artifacts:
@@ -50,6 +50,11 @@ class Artifacts:
             upward, rightward = gaze * np.sin(angle), gaze * np.cos(angle)
             if rng.random() < 0.3:
                 upward = upward + self._blinks() * log_uniform(rng, 50, 300)
+        elif action == "glances":
+            rightward = self._wave(waves.glances) * log_uniform(rng, 25, 130)
+            upward = rng.normal(0, 0.2) * rightward
+            if rng.random() < 0.5 * self._rarely:
+                upward = upward + self._blinks() * log_uniform(rng, 80, 500)
         else:
             if action == "blinks":
                 lids, lowest_uv = self._blinks(), 40
@@ -61,15 +66,26 @@ class Artifacts:
             rightward = rng.normal(0, 0.06) * upward
             if rng.random() < 0.25:
                 rightward = rightward + self._wave(waves.gaze) * log_uniform(rng, 10, 80)
-        return head.eye_gains(rng, self._positions).astype(np.float32) @ np.array([upward, rightward], np.float32)
+        if self._tracks.has("eye_field") and rng.random() < 0.3:
+            mirror = np.array([sign(rng), 1])  # so that either ear is the reference
+            gains = (
+                head.measured_gains(self._positions * mirror, self._tracks.recorded(rng, "eye_field")) * mirror[::-1]
+            )
+        else:
+            gains = head.eye_gains(rng, self._positions)
+        return gains.astype(np.float32) @ np.array([upward, rightward], np.float32)
 
     def muscle(self) -> np.ndarray:
+        if self._rng.random() < 0.16:
+            return self._brows()
         muscles = (head.TEMPLES, head.TEMPLES, head.FOREHEAD, head.NECK)[self._rng.integers(4)]
         if self._rng.random() < 0.17:
             return self._contraction(self._wave(waves.twitches), muscles, 0.6)
         return self._contraction(self._wave(waves.clenches), muscles, 0.38)
 
     def chew(self) -> np.ndarray:
+        if self._rng.random() < 0.6:
+            return self._jaw_and_tongue()
         return self._contraction(self._wave(waves.chewing), head.TEMPLES, 0.8)
 
     def electrode(self) -> np.ndarray:
@@ -137,8 +153,7 @@ class Artifacts:
         level_uv = log_uniform(rng, 14, 110) if rng.random() < 0.82 else log_uniform(rng, 80, 700)
         result = level_uv * self._emg() * effort
         if rng.random() < moving:
-            lag = np.exp(-seconds(RATE_HZ // 2) / rng.uniform(0.04, 0.2))
-            pull = np.convolve(effort, (lag / lag.sum()).astype(np.float32))[: self._samples]
+            pull = self._lagging(effort)
             sway = stretches(rng, self._tracks.either(rng, "motion", 0.3, waves.sway), self._count, self._samples)
             result += (
                 min(level_uv * log_uniform(rng, 0.2, 7), 900)
@@ -146,6 +161,36 @@ class Artifacts:
                 * (self._column(rng.normal(0, 1, len(sway))) + sway / 2)
             )
         return gains * result
+
+    def _lagging(self, effort: np.ndarray) -> np.ndarray:
+        """How the skin follows a muscle."""
+        lag = np.exp(-seconds(RATE_HZ // 2) / self._rng.uniform(0.04, 0.2))
+        return np.convolve(effort, (lag / lag.sum()).astype(np.float32))[: self._samples]
+
+    def _jaw_and_tongue(self) -> np.ndarray:
+        """An unloaded jaw takes little effort, so its muscle noise is faint beside its slow waves.
+
+        Those come from the skin that slides over the temples, and from the tongue, whose tip is negative to its root.
+        """
+        rng, opening = self._rng, self._wave(waves.jaw_openings)
+        speed = np.gradient(opening)
+        speed /= np.abs(speed).max() + 1e-9
+        # The temporal muscles work hardest as they close the jaw.
+        effort = (-speed).clip(0) + rng.uniform(0.1, 0.8) * speed.clip(0) + rng.uniform(0.2, 0.8) * opening
+        temples = head.reach(self._positions, head.TEMPLES, rng.uniform(1.2, 3)) @ rng.uniform(0.5, 1, 2)
+        temples = self._column(temples / temples.max())
+        skin = temples * self._column(rng.normal(0, 1, self._count)) * self._lagging(opening)
+        tongue = self._lagging(opening * (1 + 0.6 * self._wave(waves.sway))) * sign(rng) * rng.random()
+        slow = skin + self._column(head.reach(self._positions, head.MOUTH, 3)[:, 0] * 2) * tongue
+        return log_uniform(rng, 7, 45) * temples * self._emg() * effort + log_uniform(rng, 20, 220) * slow
+
+    def _brows(self) -> np.ndarray:
+        """The forehead's muscle noise, over the step of its stretched skin and of the lids that it lifts."""
+        rng, effort = self._rng, self._wave(waves.raised_brows)
+        gains = head.reach(self._positions, head.FOREHEAD, rng.uniform(0.8, 2)).sum(axis=1)
+        gains = self._column(gains / max(gains.max(), 0.3))
+        skin = self._column(rng.normal(rng.normal(0, 0.8), 0.5, self._count)) * self._lagging(effort)
+        return gains * (log_uniform(rng, 9, 90) * self._emg() * effort + log_uniform(rng, 25, 350) * skin)
 
     def _bad_contact(self) -> np.ndarray:
         rng = self._rng

@@ -8,7 +8,8 @@ from edge.simulation.head import cortical
 from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign, smooth_step
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
-STATES = ("awake", "light sleep", "deep sleep", "child", "anaesthesia", "seizure")
+STATES = ("awake", "light sleep", "deep sleep", "child", "anaesthesia", "seizure", "infant")
+SPIKING = {"awake": 0.09, "light sleep": 0.15, "child": 0.2, "infant": 0.15}  # the share of scenes with discharges
 BROAD_SOURCES = 5
 LONGEST_LAG = 12  # samples by which a travelling wave reaches one side after the other
 
@@ -23,7 +24,11 @@ class Brain:
         """One of STATES. `resting` is recorded waking EEG to build on, in place of a simulated background."""
         if name not in STATES:
             raise ValueError(f"there is no brain state {name!r}; choose from {', '.join(STATES)}")
-        return getattr(self, "_" + name.replace(" ", "_"))(resting)
+        signal = getattr(self, "_" + name.replace(" ", "_"))(resting)
+        if self._rng.random() < SPIKING.get(name, 0):
+            size_uv = max(log_uniform(self._rng, 50, 380), 2 * signal.std())
+            signal = signal + size_uv * self.focal(waves.spikes, None, log_uniform(self._rng, 0.8, 2))
+        return signal
 
     def resting(self) -> np.ndarray:
         level_uv = min(max(11 * self._rng.lognormal(0, 0.5), 2.5), 35)
@@ -53,15 +58,13 @@ class Brain:
 
     def _awake(self, resting: np.ndarray | None) -> np.ndarray:
         rng, signal = self._rng, self.resting() if resting is None else resting
-        extra = pick(rng, {"": 0.66, "alpha": 0.08, "entrained": 0.12, "evoked": 0.05, "spikes": 0.05, "runs": 0.04})
+        extra = pick(rng, {"": 0.7, "alpha": 0.08, "entrained": 0.12, "evoked": 0.06, "runs": 0.04})
         if extra == "alpha":
             return signal + log_uniform(rng, 15, 90) * self.focal(waves.alpha, rng.uniform(-1, 0), 1.6)
         if extra == "entrained":
             return signal + log_uniform(rng, 1.5, 12) * self.focal(waves.entrained, rng.uniform(-1, 0), 1.6)
         if extra == "evoked":
             return signal + self.focal(waves.evoked, -0.2, 1.8)
-        if extra == "spikes":
-            return signal + log_uniform(rng, 50, 250) * self.focal(waves.spikes, None, 1.2)
         if extra == "runs":
             return signal + log_uniform(rng, 20, 110) * self.focal(waves.delta_runs, None, 1.8)
         return signal
@@ -103,6 +106,13 @@ class Brain:
         if rng.random() < 0.4:
             signal += level_uv * rng.uniform(1.5, 4) * self.focal(waves.delta_runs, rng.uniform(-0.8, 0.4), 1.8)
         return signal if resting is None else signal + 0.7 * resting
+
+    def _infant(self, resting: np.ndarray | None) -> np.ndarray:
+        rng = self._rng
+        active = stretch(rng, self._tracks.simulated(rng, waves.infant_bursts), self._samples)
+        activity = self.diffuse(self._tracks.either(rng, "slowed", 0.15, waves.infant_activity), rng.uniform(0.3, 0.75))
+        between = log_uniform(rng, 3, 16) * self.diffuse(self._tracks.simulated(rng, waves.asleep))
+        return between + log_uniform(rng, 20, 110) * active * activity
 
     def _anaesthesia(self, resting: np.ndarray | None) -> np.ndarray:
         rng = self._rng

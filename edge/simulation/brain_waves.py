@@ -148,14 +148,41 @@ def delta_runs(rng: Generator, samples: int) -> np.ndarray:
 
 
 def spikes(rng: Generator, samples: int) -> np.ndarray:
-    """Discharges between seizures: a negative spike or sharp wave, a trough, and a slow wave."""
-    time_s, wave = seconds(RATE_HZ), np.zeros(samples)
-    width_s = log_uniform(rng, 0.007, 0.03)
-    one = rng.uniform(0.3, 0.9) * bump(time_s, 0.2 + 3 * width_s, 1.7 * width_s) - bump(time_s, 0.2, width_s)
-    one -= rng.uniform(0.2, 0.8) * bump(time_s, 0.33 + 5 * width_s, rng.uniform(0.05, 0.09))
-    for start in onsets(rng, samples, 0.5, rng.uniform(1, 5)):
+    """Discharges between seizures: a negative spike or sharp wave, a trough, and a slow wave. Many stand alone."""
+    time_s, wave = seconds(3 * RATE_HZ // 2), np.zeros(samples)
+    usual_s, trough, slow = log_uniform(rng, 0.007, 0.045), rng.uniform(0.15, 1), rng.uniform(0.1, 1.1)
+    slow_s, lead, repeats = rng.uniform(0.05, 0.13), rng.uniform(0, 0.35), rng.choice([1, 1, 1, 1, 2, 3])
+    for start in onsets(rng, samples, 0.5, log_uniform(rng, 1.5, 14)):
+        width_s, one, at_s = usual_s * rng.lognormal(0, 0.15), np.zeros(len(time_s)), 0.2
+        for _ in range(rng.integers(1, repeats + 1)):
+            # It rises more steeply than it falls.
+            peak = np.where(time_s < at_s, bump(time_s, at_s, 0.8 * width_s), bump(time_s, at_s, 1.2 * width_s))
+            one += lead * bump(time_s, at_s - 2.2 * width_s, width_s) - peak
+            one += trough * bump(time_s, at_s + 3 * width_s, 1.7 * width_s)
+            at_s += 5 * width_s
+        one -= slow * rng.lognormal(0, 0.2) * bump(time_s, at_s + 1.7 * slow_s, slow_s)
+        one += 0.3 * slow * bump(time_s, at_s + 4.2 * slow_s, 1.3 * slow_s)
         place(wave, rng.uniform(0.6, 1.1) * one, start)
     return wave
+
+
+def infant_bursts(rng: Generator, samples: int) -> np.ndarray:
+    """When a newborn's cortex is active: for seconds at a time, with quiet in between."""
+    envelope, start, longest_s = np.zeros(samples), 0, rng.uniform(4, 14)
+    while start < samples:
+        one = burst(rng.uniform(1.5, 7), rng.uniform(0.15, 0.9))
+        place(envelope, rng.uniform(0.6, 1.2) * one, start)
+        start += len(one) + round(rng.uniform(2, longest_s) * RATE_HZ)
+    return envelope
+
+
+def infant_activity(rng: Generator, samples: int) -> np.ndarray:
+    """What fills those bursts: slow delta, sharp theta, and brushes of fast waves in its troughs. Unit variance."""
+    delta = band_noise(rng, samples, rng.uniform(0.3, 0.7), rng.uniform(1.2, 3), rng.uniform(1.2, 2))
+    theta = band_noise(rng, samples, 3, rng.uniform(5, 9)) * np.exp(0.6 * wander(rng, samples, 2))
+    brushes = band_noise(rng, samples, rng.uniform(7, 12), rng.uniform(14, 24)) * (-delta).clip(0)
+    wave = delta - rng.uniform(0, 0.15) * delta**2 + rng.uniform(0.15, 0.5) * theta + rng.uniform(0, 0.3) * brushes
+    return (wave - wave.mean()) / wave.std()
 
 
 def _evolving_hz(rng: Generator, samples: int, first_hz: float, lowest_hz: float) -> np.ndarray:

@@ -10,6 +10,7 @@ from edge.dsp.positions import position_of
 TEMPLES = np.array([[-1.05, 0.2], [1.05, 0.2]])
 FOREHEAD = np.array([[-0.3, 1.0], [0.3, 1.0]])
 NECK = np.array([[-0.4, -1.2], [0.4, -1.2]])
+MOUTH = np.array([[0.0, 1.6]])
 _FP1 = np.array([[-0.31, 0.95]])
 
 
@@ -45,3 +46,9 @@ def eye_gains(rng: Generator, positions: np.ndarray) -> np.ndarray:
     upward = falloff[:-1] / falloff[-1] * np.where(off_scalp(positions), rng.uniform(-0.4, 1), 1)
     rightward = positions[:, 0] * np.exp(-np.abs(positions[:, 1] - 0.65) / rng.uniform(0.4, 0.8)) / 0.75
     return np.stack((upward, rightward), axis=1) * rng.uniform(0.82, 1.18, (len(positions), 2))
+
+
+def measured_gains(positions: np.ndarray, field: np.ndarray) -> np.ndarray:
+    """As `eye_gains`, from one person's (x, y, upward, rightward) rows, which were measured against an ear."""
+    weights = (((positions[:, None] - field[:2].T) ** 2).sum(axis=2) + 1e-3) ** -2
+    return weights / weights.sum(axis=1, keepdims=True) @ field[2:].T * (1 - 0.8 * off_scalp(positions))[:, None]

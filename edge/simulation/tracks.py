@@ -19,7 +19,7 @@ class Tracks:
 
     `recorded` holds real waveforms at RATE_HZ, by name: "blink", "pop" and "contact" clips that peak at 1, "eog" as
     (vertical, sideways) microvolts, "ecg", and stretches of "muscle", "motion", "asleep" and "slowed" with unit
-    variance. What is absent is simulated.
+    variance. Each "eye_field" is as `head.measured_gains` takes it. What is absent is simulated.
     """
 
     def __init__(self, seed: int = 0, variants: int = 64, recorded: Mapping[str, Sequence[np.ndarray]] = {}) -> None:

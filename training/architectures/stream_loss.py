@@ -16,6 +16,7 @@ BLOCK_FRAMES = 4
 HARM = 3.0  # how much worse an error is where there was no artifact
 # An artifact's power against the brain's, from which it must be noticed and below which it must not be.
 PRESENT, ABSENT = 0.2, 0.01
+LOST_BRAIN, AFTER_FRAMES = 0.7, 8  # the weight of brain signal lost under an artifact, and for a second after it
 EYE = LABELS.index("eye")
 # How much it matters to remove each kind. Eyes are seldom mistaken; motion and bad contact look like seizures.
 URGENCY = {"clean": 1.0, "eye": 1.7, "muscle": 0.9, "electrode": 0.6, "motion": 0.6}
@@ -84,10 +85,27 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     if error.shape[2] > 2:
         fit = fit + 0.6 * _spatial_misfit(error[..., 1, :], brain[..., 1, :])[..., None, None]
     loss = 1.7 * (fit * paired).mean() + 0.2 * (noticing * paired).mean()
+    loss = loss + (_brain_lost(error, brain, brain_power, power, kinds) * batch["paired"][:, None]).mean()
     if (natural := ~batch["paired"]).any():
         slow = brain[:, natural, :, 0], error[:, natural, :, 0], log_p[:, natural, :, 0]
         loss = loss + natural.float().mean() * _natural_loss(*slow, batch["labels"][natural])
     return loss
+
+
+def _brain_lost(error: Tensor, brain: Tensor, brain_power: Tensor, power: Tensor, kinds: Tensor) -> Tensor:
+    """(scenes, parts): the charge for the share of the brain signal that goes under and just after artifacts.
+
+    Squared error alone is least when a doubtful stretch is flattened. That error follows the brain signal, so unlike
+    what is left of an artifact it does not average out over trials: it is an evoked response lost.
+    """
+    with torch.no_grad():
+        present = (power > PRESENT) * torch.where(kinds == EYE, 1, 0.4)
+        lately = functional.pad(present, (0, 0, 0, 0, 0, 0, AFTER_FRAMES, 0)).unfold(0, AFTER_FRAMES + 1, 1).amax(-1)
+        # Where much of a huge artifact is left, its chance likeness to the brain signal would drown the rest.
+        weights = lately / (brain_power + 0.25 * error.square().mean(dim=-1))
+        whole = (weights * brain.square().mean(dim=-1)).sum(dim=(0, 2))
+    share = (weights * (error * brain).mean(dim=-1)).sum(dim=(0, 2)) / (whole + 2)
+    return LOST_BRAIN * lately.mean(dim=(0, 2)) * share.clamp(min=0).square()
 
 
 def _natural_loss(signal: Tensor, removed: Tensor, log_p: Tensor, labels: Tensor) -> Tensor:

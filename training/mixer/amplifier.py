@@ -19,6 +19,7 @@ from training.network import IGNORED
 RATES_HZ = {256: 0.3, 250: 0.25, 232: 0.12, 280: 0.12, 128: 0.15, 125: 0.06}
 LEAD_SAMPLES = RATE_HZ // 2  # cut from the front once the amplifier's own filters have settled
 ROWS_AT_ONCE = 128
+FAINT_MUSCLE = 0.4  # of the size at which muscle noise alone is clearly there
 
 
 @dataclass
@@ -42,6 +43,8 @@ class Amplifier:
             self._sections.append(dsp.butter(order, hz, "high", fs=self.rate, output="sos"))
         if rng.random() < 0.2:
             self._sections.append(dsp.butter(rng.integers(1, 4), rng.uniform(28, 60), fs=self.rate, output="sos"))
+        # The grid strays from its frequency and a board's clock from its rate, so the notches leave some hum.
+        self._mains_hz = rng.choice([50, 60]) + (rng.normal(0, 0.04) if rng.random() < 0.5 else rng.uniform(-0.3, 0.3))
         self._both_ways = rng.random() < 0.45  # as files that were filtered offline are
 
     def scene_samples(self, frames: int) -> int:
@@ -56,7 +59,9 @@ class Amplifier:
         if self._every > 1:
             raw = ndimage.convolve1d(raw, np.array([-1, 0, 9, 16, 9, 0, -1]) / 32, mode="nearest")[:, ::2]
         samples = round(frames / FRAMES_PER_S * spec.sampling_rate)
-        seen = self._preprocess(raw, shape[0] * shape[1], spec)[:, :samples].reshape(-1, shape[1], samples)
+        phase = 2 * np.pi * self._mains_hz * np.arange(raw.shape[1]) / self.rate
+        seen = self._preprocess(np.vstack((raw, np.sin(phase), np.cos(phase)), dtype=raw.dtype), spec)[:, :samples]
+        seen, mains = seen[:-2].reshape(-1, shape[1], samples), seen[-2:]
         brain, raw = seen[: len(scenes)], raw[:, LEAD_SAMPLES // self._every :].reshape(len(seen), shape[1], -1)
         artifact, sizes = np.zeros_like(brain), np.zeros((2, *shape[:2], frames), np.float32)
         labels, kinds = np.zeros(sizes.shape[1:], np.int64), np.zeros((*sizes.shape[1:], 2), np.int64)
@@ -64,11 +69,15 @@ class Amplifier:
         for at, (index, kind, _) in enumerate(layers, len(scenes)):
             artifact[index] += seen[at]
             power, label = _frame_powers(seen[at], frames), LABELS.index("muscle" if kind == "chew" else kind)
-            if LABELS[label] == "muscle":
-                size = muscle_sizes(power[..., 1], brain_uv[index])
+            if LABELS[label] != "muscle":
+                size = swing_sizes(raw[at], self.rate, frames, brain_uv[index], kind == "eye")
             else:
-                size = swing_sizes(raw[at], self.rate, frames, brain_uv[index])
-            if LABELS[label] == "muscle":
+                size = muscle_sizes(power[..., 1], brain_uv[index])
+                # A jaw or brow may show mostly as the slow wave of its skin, which faint muscle noise then names.
+                swing = swing_sizes(
+                    ndimage.uniform_filter1d(raw[at], self.rate // 10), self.rate, frames, brain_uv[index]
+                )
+                size = np.maximum(size, np.stack((np.minimum(swing[0], 1.4) * (size[0] > FAINT_MUSCLE), swing[1])))
                 # A clench that moves the electrodes is still a clench, but a blink within a frown is still a blink.
                 size = size * np.where((size > 1.5) & (labels[index] != LABELS.index("eye")), 4, 1)
             labels[index][size[0] > sizes[0, index]] = label
@@ -82,16 +91,20 @@ class Amplifier:
                 ends = LEAD_SAMPLES + (np.arange(frames) + 1) * self.rate * self._every / FRAMES_PER_S
                 known = (ends * FRAMES_PER_S / RATE_HZ - 0.5).astype(int) - 1
                 labels[index] = scene.labels[:, known.clip(0, scene.labels.shape[1] - 1)]
-        return Recordings(brain, artifact, labels, kinds)
+        return Recordings(brain + self._hum_uv(brain_uv > 0) @ mains, artifact, labels, kinds)
 
-    def _preprocess(self, raw: np.ndarray, brain_rows: int, spec: ModelSpec) -> np.ndarray:
-        rng, raw = self._rng, raw - raw[:, :1]
-        if rng.random() < 0.3:
-            phase = 2 * np.pi * (rng.choice([50, 60]) + rng.normal(0, 0.05)) * np.arange(raw.shape[1]) / self.rate
-            sizes_uv = (
-                log_uniform(rng, 2, 300) * rng.uniform(0.2, 1, (brain_rows, 1)) * raw[:brain_rows, -1:].astype(bool)
-            )
-            raw[:brain_rows] += sizes_uv * np.sin(phase + rng.uniform(0, 2 * np.pi))
+    def _hum_uv(self, alive: np.ndarray) -> np.ndarray:
+        """(scenes, channels, 2): the hum's sine and cosine. It is added last, since it hides no artifact."""
+        rng = self._rng
+        if rng.random() > 0.32:
+            return np.zeros((*alive.shape[:2], 2), np.float32)
+        level_uv = log_uniform(rng, 2, 300) if rng.random() < 0.65 else log_uniform(rng, 300, 5000)
+        phase = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.3, alive.shape)
+        sizes_uv = level_uv * rng.uniform(0.2, 1, alive.shape) * alive
+        return np.concatenate((sizes_uv * np.cos(phase), sizes_uv * np.sin(phase)), axis=2, dtype=np.float32)
+
+    def _preprocess(self, raw: np.ndarray, spec: ModelSpec) -> np.ndarray:
+        raw = raw - raw[:, :1]
         if self._sections:
             raw = (dsp.sosfiltfilt if self._both_ways else dsp.sosfilt)(np.vstack(self._sections), raw)
         raw = raw[:, LEAD_SAMPLES // self._every :]

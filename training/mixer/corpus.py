@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from scipy.signal import resample_poly
 
+from edge.dsp.positions import position_of
 from edge.errors import EdgeError
 from edge.simulation import shapes
 from edge.simulation.shapes import RATE_HZ
@@ -17,6 +19,7 @@ from training.network import IGNORED
 
 VALIDATION_EVERY = 6  # about one person in six; for sources with one person, the last sixth of the time
 SHORTEST_S = 5
+FAINT_GLANCE_UV = 42.0  # a step between F7 and F8 that may be the eyes, so that its second is not certified clean
 SURE_SWING_UV = 220.0  # in cleaned waking EEG, a slow swing of this size is an artifact that was overlooked
 
 Event = tuple[slice, str]
@@ -58,8 +61,9 @@ def read_corpus(folder: Path, split: str) -> Corpus:
         _add_muse(corpus, mining.without_hum(signal), names)
     for signal, names, _ in _periods(folder / "natural_cap", "*.edf", split):
         _add_cap(corpus, mining.without_hum(signal), names)
-    for signal, names, _ in _people(folder / "natural_motor", split, required=False):
-        _add_cap(corpus, mining.without_hum(signal), names)
+    for name in ("natural_motor", "raw_caps"):
+        for signal, names, _ in _people(folder / name, split, required=False):
+            _add_cap(corpus, mining.without_hum(signal), names)
     for signal, names, events in _people(folder / "natural_epoc", split, required=False):
         _add_epoc(corpus, signal - np.median(signal, axis=1, keepdims=True), names, events)
     for signal, _, _ in _people(folder / "anaesthesia", split, required=False):
@@ -94,7 +98,7 @@ def _add_recording(
     if (quiet := mining.joined(recorded.signal, calm)).shape[1] > SHORTEST_S * RATE_HZ:
         corpus.quiet[device].append(Recorded(quiet.astype(np.float32), recorded.names))
     # So that no one person's blink dominates.
-    corpus.waveforms["blink"] += mining.blinks(pair, lowest_uv)[: 6 if device == "muse" else 25]
+    corpus.waveforms["blink"] += mining.blinks(pair, lowest_uv)[: {"muse": 6, "cap": 8}.get(device, 25)]
 
 
 def _around(peak: int) -> slice:
@@ -114,13 +118,29 @@ def _add_muse(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> Non
 
 
 def _add_cap(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> None:
-    rows, labels = [names.index("Fp1"), names.index("Fp2")], blank_labels(signal)
-    for peak in mining.blink_peaks(signal[rows] - signal[names.index("Cz")], 110):
+    at, labels = dict(zip(names, signal, strict=True)), blank_labels(signal)
+    rows, sides = [names.index("Fp1"), names.index("Fp2")], [names.index("F7"), names.index("F8")]
+    blinks = mining.blink_peaks(signal[rows] - at["Cz"], 110)
+    for peak in blinks:
         mark(labels, rows, _around(peak), "eye")
-    eyes = signal[rows].mean(axis=0) - signal[names.index("Fz")]
-    _add_recording(
-        corpus, "cap", Recorded(signal, names, labels), mining.calm(signal, 2 * eyes, 260), signal[rows], 200
-    )
+    upward, rightward = signal[rows].mean(axis=0) - at["Fz"], at["F8"] - at["F7"]
+    glances = mining.glances(at["F7"] - at["Fz"], at["F8"] - at["Fz"], 70)
+    glances = glances[mining.swing_of(mining.band(upward, None, 14), 1)[glances] < 90]
+    for step in glances:
+        mark(labels, sides, _around(step), "eye")
+    calm = mining.calm(signal, 2 * upward, 260)
+    calm &= ~ndimage.maximum_filter1d(np.abs(mining.steps_of(rightward)) > FAINT_GLANCE_UV, RATE_HZ)
+    _add_recording(corpus, "cap", Recorded(signal, names, labels), calm, signal[rows], 200)
+    corpus.waveforms["muscle"] += mining.steady_muscle(signal)[:3]
+    places = [position_of(name) for name in names]
+    if len(blinks) >= 8 and len(glances) >= 4:
+        rises, steps = signal[:, blinks] - signal[:, blinks - RATE_HZ // 4], mining.steps_of(signal)[:, glances]
+        gains = (
+            mining.field_of(rises, rises[rows].mean(axis=0)),
+            mining.field_of(steps, np.diff(steps[sides], axis=0) / 2),
+        )
+        field = [(*place, *pair) for place, *pair in zip(places, *gains, strict=True) if place]
+        corpus.waveforms["eye_field"].append(np.transpose(field))
 
 
 def _add_epoc(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...], events: list[Event]) -> None:

@@ -15,6 +15,7 @@ STEP = RATE_HZ // FRAMES_PER_S
 # An artifact's size from which it is clearly there, and below which it clearly is not, each in microvolts and
 # against the brain signal's RMS. In between a reader could go either way, so the loss ignores it.
 SWING_LIMITS = (50.0, 3.8), (28.0, 2.0)
+EYE_LIMITS = (40.0, 3.2), (25.0, 1.9)  # the eyes have shapes and a field of their own, so less of them shows
 MUSCLE_RMS_LIMITS = (10.0, 0.8), (5.0, 0.4)
 MUSCLE_SHOWS_OVER_UV = 30.0  # large brain signal is slow, and hides no more muscle than this would
 
@@ -51,13 +52,13 @@ def _trailing_max(values: np.ndarray, frames: int, skip: int = 0) -> np.ndarray:
     return np.concatenate([most[..., :1]] * skip + [most[..., : most.shape[-1] - skip]], axis=-1)
 
 
-def swing_sizes(raw: np.ndarray, rate: float, frames: int, brain_uv: np.ndarray) -> np.ndarray:
+def swing_sizes(raw: np.ndarray, rate: float, frames: int, brain_uv: np.ndarray, eye: bool = False) -> np.ndarray:
     """(2, rows, frames): a slow artifact's size against the two limits. Raw, so that no filter's ringing counts."""
     edges = (np.arange(frames + 1) * rate / FRAMES_PER_S).astype(int)
     high, low = (ufunc.reduceat(raw[:, : edges[-1]], edges[:-1], axis=1) for ufunc in (np.maximum, np.minimum))
     # The filters delay the signal by about a frame, and what only grazes the second is left undecided.
     swings = [_trailing_max(high, *span) + _trailing_max(-low, *span) for span in ((14, 1), (17, 0))]
-    return _against(swings, SWING_LIMITS, brain_uv)
+    return _against(swings, EYE_LIMITS if eye else SWING_LIMITS, brain_uv)
 
 
 def muscle_sizes(fast_power: np.ndarray, brain_uv: np.ndarray) -> np.ndarray:

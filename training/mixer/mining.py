@@ -73,6 +73,34 @@ def blinks(pair: np.ndarray, lowest_uv: float) -> list[np.ndarray]:
     return clips
 
 
+def steps_of(signal: np.ndarray) -> np.ndarray:
+    """At each sample, the mean of the next 0.14 s less that of the last."""
+    half = RATE // 14
+    level = ndimage.uniform_filter1d(signal, 2 * half)
+    return np.roll(level, -half, axis=-1) - np.roll(level, half, axis=-1)
+
+
+def glances(left: np.ndarray, right: np.ndarray, lowest_uv: float) -> np.ndarray:
+    """The samples at which the two sides of the forehead, each against its middle, step in opposite directions."""
+    down, up = -steps_of(left), steps_of(right)
+    usual_uv = 1.5 * np.median(np.abs(up + down))
+    peaks, _ = dsp.find_peaks(np.abs(up + down), max(lowest_uv, 3.5 * usual_uv), distance=RATE // 3)
+    return peaks[(up * down > 0.12 * (up + down) ** 2)[peaks] & (peaks > RATE) & (peaks < len(up) - RATE)]
+
+
+def field_of(changes: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Each row's share of the events' `size`, from its (rows, events) changes. A median, so that pops do not count."""
+    return np.median(changes / size, axis=1)
+
+
+def steady_muscle(signal: np.ndarray) -> list[np.ndarray]:
+    """The fast activity, at unit variance, of the rows whose spectrum is still strong and level far above beta."""
+    fast, middle = (np.median(_level(band(signal, *hz)), axis=1) for hz in ((35, 70), (8, 20)))
+    tense = np.flatnonzero((fast > 12) & (fast > 1.3 * middle) & (fast > 3 * np.median(fast)))
+    rows = band(signal[tense, : 30 * RATE], 16, 110) if len(tense) else signal[:0]
+    return [row / row.std() for row in rows if np.mean((row / row.std()) ** 4) < 7]
+
+
 def clenches(signal: np.ndarray) -> list[tuple[int, slice, np.ndarray]]:
     """Each row and span whose fast activity is far above the row's usual level, and that activity at unit variance."""
     found = []

@@ -20,7 +20,8 @@ CHAINS = "Fp1 F7 T7 P7 O1", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fp2 F8 T8 P8 
 BANANA = [f"{a}-{b}" for chain in map(str.split, CHAINS) for a, b in pairwise(chain)]
 OTHER_PAIRS = ["Fpz-Cz", "Pz-Oz", "T7-C3", "C3-Cz", "Cz-C4", "C4-T8", "F7-O1", "F8-O2", "Fp1-Fp2", "F7-F8", "Fpz-O1"]
 REFERENCES = {"distant": 0.5, "ear": 0.17, "scalp": 0.1, "average": 0.08, "bipolar": 0.12, "forehead": 0.03}
-_SITES = CAP + MORE
+_DENSE = "AFz F1 F2 F5 F6 FC3 FC4 FT7 FT8 C5 C6 CPz TP7 TP8 P1 P2 P5 P6 T9 T10"
+_SITES = CAP + MORE + _DENSE.split()
 _PLACES = positions_of(_SITES)
 
 

@@ -16,19 +16,21 @@ from training.mixer.montages import Montage, as_named, device_montage, random_mo
 from training.network import IGNORED
 
 STATE_SHARES = {
-    "awake": 0.6, "light sleep": 0.11, "deep sleep": 0.08, "child": 0.035, "anaesthesia": 0.015, "seizure": 0.16,
+    "awake": 0.61, "light sleep": 0.105, "deep sleep": 0.07, "child": 0.03, "anaesthesia": 0.012, "seizure": 0.145,
+    "infant": 0.035,
 }  # fmt: skip
 # The chance of each kind of artifact in a scene. Sleepers hardly blink, and seizures tense the jaw.
-AWAKE = {"eye": 0.53, "muscle": 0.22, "chew": 0.04, "electrode": 0.11, "motion": 0.21}
+AWAKE = {"eye": 0.53, "muscle": 0.23, "chew": 0.06, "electrode": 0.11, "motion": 0.21}
 ASLEEP = {"eye": 0.03, "muscle": 0.22, "chew": 0.02, "electrode": 0.09, "motion": 0.05}
-BRIEF = {"eye": 0.5, "muscle": 0.17, "chew": 0.05, "electrode": 0.09, "motion": 0.18}
+BRIEF = {"eye": 0.47, "muscle": 0.18, "chew": 0.12, "electrode": 0.08, "motion": 0.2}
 CHANCES = {
     "awake": AWAKE,
     "child": {"eye": 0.25, "muscle": 0.2, "chew": 0.04, "electrode": 0.1, "motion": 0.08},
     "seizure": {"eye": 0.05, "muscle": 0.3, "chew": 0.08, "electrode": 0.07, "motion": 0.03},
 }
-FAINTEST_EYES_UV = 70.0
-DEVICE_SHARES = {"muse": 0.4, "epoc": 0.4, "cap": 0.2}
+FAINTEST_EYES_UV = 55.0
+DEVICE_SHARES = {"muse": 0.35, "epoc": 0.35, "cap": 0.3}
+MOST_HEADSET_CHANNELS = 14
 NATURAL_SHARE, DEVICE_SHARE, CAP_SHARE = 0.17, 0.22, 0.78  # of the waking scenes, each of those that are left
 
 
@@ -62,7 +64,7 @@ class Scenes:
                 # What the headset's sensors marked may be any swing, blinks included.
                 scene.labels = np.where(scene.labels >= LABELS.index("electrode"), IGNORED, scene.labels)
             return scene
-        resting, device = None, pick(rng, DEVICE_SHARES)
+        resting, device = None, _device(rng, channels, DEVICE_SHARES)
         if any_headset and rng.random() < DEVICE_SHARE and (quiet := _one(rng, self._corpus.quiet, device, channels)):
             rows = _rows(rng, quiet, channels)
             montage = device_montage(rng, device, [quiet.names[row] for row in rows])
@@ -132,7 +134,7 @@ class Scenes:
         return signal
 
     def _natural(self, rng: Generator, channels: int, samples: int) -> Scene | None:
-        recorded = _one(rng, self._corpus.natural, pick(rng, DEVICE_SHARES | {"epoc": 0.9}), channels)
+        recorded = _one(rng, self._corpus.natural, _device(rng, channels, DEVICE_SHARES | {"epoc": 0.8}), channels)
         if recorded is None or recorded.labels is None or (room := recorded.labels.shape[1] - samples // STEP - 1) < 1:
             return None
         frames = samples // STEP
@@ -143,6 +145,10 @@ class Scenes:
         rows = np.sort(np.argsort(rng.random(len(labels)) - 0.7 * (labels > 0).any(axis=1))[:channels])
         signal = recorded.signal[rows, start * STEP : start * STEP + samples] * np.float32(rng.lognormal(0, 0.12))
         return Scene(as_named(rng, [recorded.names[row] for row in rows])[0], "awake", signal, labels=labels[rows])
+
+
+def _device(rng: Generator, channels: int, shares: dict[str, float]) -> str:
+    return pick(rng, shares) if channels <= MOST_HEADSET_CHANNELS else "cap"
 
 
 def _one(rng: Generator, by_device: dict[str, list[Recorded]], device: str, channels: int) -> Recorded | None:
