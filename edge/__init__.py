@@ -4,9 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from edge.cleaner import Cleaner, clean
-from edge.detector import Detector, Verdict, detect
+from edge.detector import Detector, detect
 from edge.dsp.preprocessing import preprocess
 from edge.errors import EdgeError
+from edge.stream import Step, Stream
+from edge.verdicts import Verdict
 
 if TYPE_CHECKING:
     from edge.electrodes import check_electrodes
@@ -30,6 +32,8 @@ __all__ = [
     "Detector",
     "EdgeError",
     "Recording",
+    "Step",
+    "Stream",
     "Verdict",
     "check_electrodes",
     "clean",

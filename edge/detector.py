@@ -1,49 +1,23 @@
-"""Verdicts on windows of EEG."""
+"""Verdicts on windows of EEG: a `Stream` that only judges."""
 
-import math
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.dsp.faults import find_faults, warn_if_volts
-from edge.dsp.montage import montage_matrix
-from edge.dsp.scaling import scale_windows
-from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, threshold_for
-from edge.errors import SignalError
-from edge.models.front import Front, Seen, check_finite
-from edge.models.loading import ModelSource, resolve_model
-from edge.models.spec import CLEAN, NO_SIGNAL
+from edge.dsp.positions import Positions
+from edge.dsp.signals import as_signal, names_or_numbers
+from edge.models.loading import ModelSource
+from edge.stream import Stream
+from edge.verdicts import Verdict
 
-MIN_HOP_S = 0.01
-BATCH_WINDOWS = 16
-
-
-@dataclass(frozen=True)
-class Verdict:
-    """What one window holds.
-
-    `label` is "clean", a kind of artifact, or "no_signal" when no channel is usable. `score` is the probability of
-    an artifact (1 for "no_signal"), and `channels` are those it affects. `faults` maps the channels that were left
-    out to "flat", "railed" or "missing".
-    """
-
-    start_s: float
-    label: str
-    score: float
-    channels: tuple[str, ...] = ()
-    faults: dict[str, str] = field(default_factory=dict, hash=False)
-    duration_s: float = 1.0
+__all__ = ["Detector", "Verdict", "detect"]
 
 
 class Detector:
     """Judges a stream of (channels, samples) microvolts, one window every `hop_s` seconds.
 
-    `sensitivity` is "low", "normal" or "high". `rail_uv` is the amplifier's range, where it is known: a channel
-    that reaches 90 % of it counts as railed. Push NaN for samples that were lost: a few are bridged, and a
-    channel that lost over a fifth of a window counts as missing.
+    The keywords are those of `Stream`. Push NaN for samples that were lost: a few are bridged, and a channel that
+    lost over a fifth of a window counts as missing.
     """
 
     def __init__(
@@ -55,139 +29,22 @@ class Detector:
         model: ModelSource = None,
         sensitivity: str = "normal",
         rail_uv: float | None = None,
+        positions: Positions | None = None,
     ) -> None:
-        self._rate = check_rate(sampling_rate)
-        self._names = check_names(channel_names)
-        if not MIN_HOP_S <= hop_s < math.inf:
-            raise SignalError(f"the hop is {hop_s} s; it must be at least {MIN_HOP_S} s")
-        self._hop_s, self._rail_uv = float(hop_s), rail_uv
-        self._front = Front(resolve_model(model, "detect"), self._rate, self._names)
-        spec = self._spec = self._front.model.spec
-        self._threshold = threshold_for(spec.thresholds, "sensitivity", sensitivity)
-        self._montage = montage_matrix(spec.montage, self._names) if spec.montage else None
-        self._inputs = spec.montage or self._names
-        self._raw_samples = int(spec.window_s * self._rate + 1e-6)
-        # A window is judged from its resampled samples, or from the last frame that a streaming model gave in it.
-        self._raw, self._seen, self._seen_span = _History(), _History(), 1 if spec.stream else spec.window_samples
-        self._move_to(0)
-        summed = 1 + max(0, int((spec.sum_s - spec.window_s) / hop_s + 1e-6))
-        self._recent: deque[list[list[float]]] = deque(maxlen=summed)
+        self._stream = Stream(
+            sampling_rate,
+            channel_names,
+            hop_s,
+            model=model,
+            sensitivity=sensitivity,
+            rail_uv=rail_uv,
+            positions=positions,
+            clean=False,
+        )
 
     def push(self, chunk: ArrayLike) -> list[Verdict]:
         """The verdicts on the windows that this chunk completes."""
-        verdicts: list[Verdict] = []
-        for piece, missing in self._front.gather(as_signal(chunk, len(self._names)), self._wanted()):
-            verdicts += self._take(piece, self._front.push(piece, missing))
-        return verdicts
-
-    def _wanted(self) -> int:
-        """The raw samples that the next verdict still lacks, or fewer."""
-        return self._raw_start + self._raw_samples - self._raw.end
-
-    def _take(self, piece: np.ndarray, seen: Seen) -> list[Verdict]:
-        self._raw.extend(piece)
-        if not self._spec.stream:
-            self._seen.extend(seen.resampled)
-        elif seen.frames:
-            self._seen.extend(seen.frames.labels.swapaxes(0, 1))
-        verdicts: list[Verdict] = []
-        while self._ready():
-            if self._spec.stream:
-                start_s, faults, frame = self._next_window()
-                verdicts.append(self._verdict(start_s, faults, frame[:, 0]))
-            else:
-                verdicts += self._judge_windows()
-        self._raw.forget_before(self._raw_start)
-        self._seen.forget_before(self._start)
-        return verdicts
-
-    def _move_to(self, window: int) -> None:
-        spec, self._windows_done = self._spec, window
-        self._raw_start = int(window * self._hop_s * self._rate + 1e-6)
-        self._start = int(window * self._hop_s * spec.sampling_rate + 1e-6)
-        if spec.stream:
-            self._start = (self._start + spec.window_samples) // spec.hop_samples - 1
-
-    def _ready(self) -> bool:
-        return self._raw_start + self._raw_samples <= self._raw.end and self._start + self._seen_span <= self._seen.end
-
-    def _next_window(self) -> tuple[float, dict[int, str], np.ndarray]:
-        """Its start, its faults, and what the model saw or said of it."""
-        done, seen = self._windows_done, self._seen.window(self._start, self._seen_span)
-        faults = find_faults(self._raw.window(self._raw_start, self._raw_samples), self._rail_uv)
-        self._move_to(done + 1)
-        return round(done * self._hop_s, 6), faults, seen
-
-    def _judge_windows(self) -> list[Verdict]:
-        """For a model that takes whole windows, which it does faster in batches."""
-        found: list[tuple[float, dict[int, str], np.ndarray]] = []
-        while len(found) < BATCH_WINDOWS and self._ready():
-            found.append(self._next_window())
-        starts_s, faults, seen = zip(*found, strict=True)
-        windows = np.array(seen) if self._montage is None else self._montage @ np.array(seen)
-        for window, rows in zip(windows, faults, strict=True):
-            if rows:
-                window[self._inputs_from(list(rows))] = 0
-        return list(
-            map(self._verdict, starts_s, faults, self._front.model.run(scale_windows(windows, self._spec)[0])[0])
-        )
-
-    def _verdict(self, start_s: float, faults: dict[int, str], probabilities: np.ndarray) -> Verdict:
-        rows = check_finite(self._front.model, probabilities).tolist()
-        if not faults:
-            return Verdict(start_s, *self._decide(rows, []), {}, self._spec.window_s)
-        named = {self._names[row]: fault for row, fault in faults.items()}
-        return Verdict(start_s, *self._decide(rows, self._inputs_from(list(faults))), named, self._spec.window_s)
-
-    def _inputs_from(self, channels: list[int]) -> list[int]:
-        """The network's inputs that draw on these channels."""
-        if self._montage is None:
-            return channels
-        return np.flatnonzero(self._montage[:, channels].any(axis=1)).tolist()
-
-    def _decide(self, rows: list[list[float]], unusable: list[int]) -> tuple[str, float, tuple[str, ...]]:
-        usable = len(self._inputs) - len(unusable)
-        if not usable:
-            self._recent.clear()
-            return NO_SIGNAL, 1.0, ()
-        if self._spec.sum_s:
-            self._recent.append(rows)
-            rows = np.mean(self._recent, axis=0).tolist()
-        # A network that judges the window as a whole gives one row, which then stands for every channel.
-        rows = rows * (len(self._inputs) // len(rows))
-        cleans = [row[0] for row in rows]
-        for index in unusable:
-            cleans[index] = 1.0
-        # The odds of an artifact are divided by `doubt`. `limit` is the threshold, as a channel's undivided "clean".
-        doubt, threshold, least = usable**self._spec.channel_discount, self._threshold, min(cleans)
-        limit = (1 - threshold) / (1 - threshold + doubt * threshold)
-        score = (1 - least) / (1 - least + doubt * least) if 0 < least < 1 else float(least <= 0)
-        if least > limit:
-            return CLEAN, score, ()
-        affected = [index for index, clean in enumerate(cleans) if clean <= limit]
-        votes = list(map(sum, zip(*[rows[index] for index in affected], strict=True)))
-        label = self._spec.labels[votes.index(max(votes[1:]), 1)]
-        return label, score, tuple([self._inputs[index] for index in affected])
-
-
-class _History:
-    """The samples of a stream that a window may still need, addressed from the stream's start."""
-
-    def __init__(self) -> None:
-        self._samples = np.empty((0, 0))
-        self._first = self.end = 0
-
-    def extend(self, chunk: np.ndarray) -> None:
-        # Always a copy, because the caller may fill its chunk again.
-        self._samples = np.concatenate((self._samples, chunk), axis=1) if self._first < self.end else chunk.copy()
-        self.end += chunk.shape[1]
-
-    def window(self, start: int, samples: int) -> np.ndarray:
-        return self._samples[:, start - self._first : start - self._first + samples]
-
-    def forget_before(self, start: int) -> None:
-        self._samples = self._samples[:, start - self._first :]
-        self._first = min(start, self.end)
+        return self._stream.push(chunk).verdicts
 
 
 def detect(
@@ -199,9 +56,11 @@ def detect(
     model: ModelSource = None,
     sensitivity: str = "normal",
     rail_uv: float | None = None,
+    positions: Positions | None = None,
 ) -> list[Verdict]:
     """The verdicts that a `Detector` gives for a whole signal. Unnamed channels are called "1", "2" and so on."""
     signal = as_signal(signal)
-    warn_if_volts(signal)
     names = names_or_numbers(channel_names, signal)
-    return Detector(sampling_rate, names, hop_s, model=model, sensitivity=sensitivity, rail_uv=rail_uv).push(signal)
+    return Detector(
+        sampling_rate, names, hop_s, model=model, sensitivity=sensitivity, rail_uv=rail_uv, positions=positions
+    ).push(signal)

@@ -2,58 +2,63 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.cleaner import Cleaner
 from edge.dsp.backlog import Backlog
 from edge.dsp.continuation import Continued
 from edge.dsp.overlap import OverlapAdd
-from edge.dsp.signals import as_signal, check_filter, pieces
+from edge.dsp.positions import Positions
+from edge.dsp.signals import as_signal, check_names, check_rate, pieces
 from edge.dsp.unfiltering import Unfilter
 from edge.dsp.zero_phase import ZeroPhase
-from edge.models.loading import ModelSource
+from edge.models.front import Front
+from edge.models.loading import ModelSource, resolve_model
+from edge.subtraction import Estimate
 
 
-class Stream(Protocol):
-    """Takes (channels, samples) chunks and gives as many samples in all, though perhaps later."""
+class Hindsight:
+    """Takes (channels, samples) chunks and gives as many samples in all, up to a minute later.
 
-    def push(self, chunk: ArrayLike) -> np.ndarray: ...
+    With the filter "none" they are the input minus its artifacts, and with "zero-phase" they are then filtered.
+    """
 
-    def flush(self) -> np.ndarray: ...
+    def __init__(
+        self,
+        sampling_rate: float,
+        channel_names: Sequence[str],
+        filter_: str,
+        *,
+        model: ModelSource = None,
+        strength: str = "normal",
+        remove: Sequence[str] | None = None,
+        positions: Positions | None = None,
+    ) -> None:
+        rate, names = check_rate(sampling_rate), check_names(channel_names)
+        front = Front(resolve_model(model, "clean"), rate, names, positions)
+        self._unfiltered = _Unfiltered(front, Estimate(front, strength, remove))
+        self._filter = ZeroPhase(rate, len(names), front.model.spec.filters) if filter_ == "zero-phase" else None
+
+    def push(self, chunk: ArrayLike) -> np.ndarray:
+        cleaned = self._unfiltered.push(chunk)
+        return self._filter.push(cleaned) if self._filter else cleaned
+
+    def flush(self) -> np.ndarray:
+        cleaned = self._unfiltered.flush()
+        return np.concatenate((self._filter.push(cleaned), self._filter.flush()), axis=1) if self._filter else cleaned
 
 
-def new_cleaner(
-    filter_: str,
-    sampling_rate: float,
-    channel_names: Sequence[str],
-    model: ModelSource,
-    strength: str,
-    remove: Sequence[str] | None,
-) -> Stream:
-    """The stream that cleans with one of `FILTERS`."""
-    check_filter(filter_)
-    live = Cleaner(sampling_rate, channel_names, model=model, strength=strength, remove=remove)
-    if filter_ == "causal":
-        return live
-    unfiltered = UnfilteredCleaner(live, len(channel_names))
-    if filter_ == "none":
-        return unfiltered
-    return _Chain(unfiltered, ZeroPhase(sampling_rate, len(channel_names), live._front.model.spec.filters))
+class _Unfiltered:
+    """Gives the input minus its artifacts, up to half a minute behind."""
 
-
-class UnfilteredCleaner:
-    """Gives the input minus its artifacts, up to half a minute behind. It takes over a new `Cleaner`."""
-
-    def __init__(self, live: Cleaner, channels: int) -> None:
-        spec, rate = live._front.model.spec, live._rate
-        self._live, self._channels = live, channels
+    def __init__(self, front: Front, estimate: Estimate) -> None:
+        spec, rate, channels = front.model.spec, front.sampling_rate, len(front.channel_names)
+        self._front, self._network, self._channels = front, estimate, channels
         unfilter = self._unfilter = Unfilter(spec, rate)
         kept = unfilter.size - 2 * unfilter.margin
         self._hop, self._lead = kept - unfilter.fade, unfilter.margin + unfilter.fade
-        after = unfilter.margin + math.ceil(live.delay_s * rate) + 2
+        after = unfilter.margin + math.ceil(estimate.delay_s * rate) + 2
         self._continued = Continued(rate, channels, spec.filters.notch_hz, self._lead, after)
         self._join = OverlapAdd(channels, kept, self._hop, unfilter.fade)
         self._input, self._bridged, self._estimate = (Backlog(channels) for _ in range(3))
@@ -75,13 +80,9 @@ class UnfilteredCleaner:
         return np.concatenate(parts, axis=1)
 
     def _judge(self, bridged: np.ndarray) -> None:
-        live = self._live
         self._bridged.add(bridged)
         for piece, _ in pieces(bridged):
-            found = live._up.push(live._estimates.push(live._front.push(piece, None)))
-            estimate = np.zeros((self._channels, found.shape[1]))
-            estimate[live._estimates.rows] = found
-            self._estimate.add(estimate)
+            self._estimate.add(self._network.push(self._front.push(piece, None)))
 
     def _release(self) -> np.ndarray:
         size, margin = self._unfilter.size, self._unfilter.margin
@@ -99,14 +100,3 @@ class UnfilteredCleaner:
         ready = self._join.push(artifact[None])
         signal = self._input.take(ready.shape[1])
         return signal - ready[:, : signal.shape[1]]
-
-
-class _Chain:
-    def __init__(self, first: Stream, second: Stream) -> None:
-        self._first, self._second = first, second
-
-    def push(self, chunk: ArrayLike) -> np.ndarray:
-        return self._second.push(self._first.push(chunk))
-
-    def flush(self) -> np.ndarray:
-        return np.concatenate((self._second.push(self._first.flush()), self._second.flush()), axis=1)

@@ -4,7 +4,6 @@ import itertools
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,12 +11,10 @@ import numpy as np
 
 from edge.bench.bare import open_bare
 from edge.bench.peers import PEERS
-from edge.cleaner import Cleaner
-from edge.detector import Detector
 from edge.dsp.preprocessing import preprocess
-from edge.joint import push_both
 from edge.models.loading import load_model
 from edge.models.spec import ModelSpec
+from edge.stream import Stream
 
 BARE = "network"  # the task of a file with no description: one call of its network
 
@@ -69,12 +66,8 @@ class Runner:
         self._model = load_model(case.source, case.threads)
         names = electrodes(self._model.spec) or [str(number) for number in range(case.channels)]
         timed = replace(self._model, run=self._timed_run)
-        detector = partial(Detector, case.rate, names, 1 / case.pushes, model=timed)
-        cleaner = partial(Cleaner, case.rate, names, model=timed)
-        if case.task == "both":
-            self._push = partial(push_both, detector(), cleaner())
-        else:
-            self._push = (detector if case.task == "detect" else cleaner)().push
+        jobs = case.task != "clean", case.task != "detect"
+        self._push = Stream(case.rate, names, 1 / case.pushes, model=timed, detect=jobs[0], clean=jobs[1]).push
 
     def step(self) -> Times:
         self._runs.clear()

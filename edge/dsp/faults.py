@@ -1,6 +1,5 @@
 """Find flat, railed and missing channels by rule, on raw samples."""
 
-import logging
 import math
 
 import numpy as np
@@ -35,13 +34,3 @@ def find_faults(raw: np.ndarray, rail_uv: float | None = None) -> dict[int, str]
         elif highest - lowest < FLAT_UV:
             faults[row] = "flat"
     return faults
-
-
-def warn_if_volts(signal: np.ndarray) -> None:
-    """MNE gives volts, and as microvolts those would pass for dead channels."""
-    if signal.size:
-        with np.errstate(invalid="ignore"):
-            widest = np.fmax.reduce(np.fmax.reduce(signal, axis=1).astype(float) - np.fmin.reduce(signal, axis=1))
-        if 0 < widest < FLAT_UV:
-            message = "no channel spans more than %.2g uV, so all count as flat: if these are volts, multiply by 1e6"
-            logging.getLogger("edge").warning(message, widest)

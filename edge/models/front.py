@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.dsp.backlog import Backlog
 from edge.dsp.filters import Filter
-from edge.dsp.positions import electrode_features
+from edge.dsp.positions import Positions, electrode_features
 from edge.dsp.resample import Resampler
 from edge.dsp.signals import pieces
 from edge.errors import ModelError
@@ -16,7 +16,7 @@ from edge.models.loading import Model
 
 
 class Frames(NamedTuple):
-    """A streaming network's outputs, as `spec.Stream` describes them, and the signal that it was given."""
+    """A streaming network's outputs, as `spec.Framing` describes them, and the signal that it was given."""
 
     signal_uv: np.ndarray
     labels: np.ndarray
@@ -33,15 +33,21 @@ class Seen(NamedTuple):
 
 
 class Front:
-    def __init__(self, model: Model, sampling_rate: float, channel_names: Sequence[str]) -> None:
-        spec, channels = model.spec, len(channel_names)
-        self.model = model
-        self._filter = Filter(sampling_rate, channels, spec.filters)
-        self.resampler = Resampler(sampling_rate, spec.sampling_rate, channels)
-        self._gathered, self._most_gathered = Backlog(channels), int(sampling_rate)
+    def __init__(
+        self, model: Model, sampling_rate: float, channel_names: Sequence[str], positions: Positions | None = None
+    ) -> None:
+        self.model, self.sampling_rate, self.channel_names = model, sampling_rate, tuple(channel_names)
+        self.positions, self._electrodes = positions, electrode_features(channel_names, positions)
+        self._gathered, self._most_gathered = Backlog(len(channel_names)), int(sampling_rate)
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget all samples, as at the start of a stream."""
+        spec, channels = self.model.spec, len(self.channel_names)
+        self._filter = Filter(self.sampling_rate, channels, spec.filters)
+        self.resampler = Resampler(self.sampling_rate, spec.sampling_rate, channels)
         self.samples_to_frame = 0  # the raw samples that the network's next frame still lacks, or fewer
         if spec.stream:
-            self._electrodes = electrode_features(channel_names)
             self._state = np.zeros((spec.stream.state_shape[0], channels, spec.stream.state_shape[1]), np.float32)
             self._held = np.zeros((channels, spec.input_samples - spec.hop_samples), np.float32)
 

@@ -24,7 +24,7 @@ class Model:
 
 
 ModelSource = Model | str | os.PathLike[str] | None
-# By their files' content. Streams that hold the same object can share a pass: see `edge.joint`.
+# By their files' content. A stream whose two jobs get the same object does both in one pass.
 _in_use: WeakValueDictionary[tuple[bytes, int], Model] = WeakValueDictionary()
 
 

@@ -27,7 +27,7 @@ class Filters:
 
 
 @dataclass(frozen=True)
-class Stream:
+class Framing:
     """What a stateful network adds. It runs one frame every `hop_samples`, and both detects and cleans.
 
     It takes, all in float32:
@@ -89,7 +89,7 @@ class ModelSpec:
     # How long an artifact lowers its channel's threshold for; see `edge.dsp.gate`.
     memory_s: float = 0.0
     provenance: dict[str, Any] = field(default_factory=dict)
-    stream: Stream | None = None
+    stream: Framing | None = None
 
     def __post_init__(self) -> None:
         _require(self.task in (("both",) if self.stream else ("detect", "clean")), "task", self.task)
@@ -155,7 +155,7 @@ class ModelSpec:
             fields |= {name: tuple(fields[name]) for name in ("montage", "labels")}
             fields["filters"] = Filters(**filters)
             if stream := fields.get("stream"):
-                fields["stream"] = Stream(**stream | {name: tuple(stream[name]) for name in ("state_shape", "kinds")})
+                fields["stream"] = Framing(**stream | {name: tuple(stream[name]) for name in ("state_shape", "kinds")})
             return cls(**fields)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ModelError(f"its description is damaged ({error!r}): export the model again") from error

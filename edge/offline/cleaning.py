@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from edge.cleaner import Cleaner
-from edge.detector import Detector, Verdict
-from edge.joint import push_both
 from edge.offline.findings import Findings
 from edge.offline.parts import InParts
 from edge.offline.reference import Reference
 from edge.offline.settings import Settings
 from edge.recordings import Reader
+from edge.stream import Step, Stream
+from edge.verdicts import Verdict
 
 TAIL_WINDOWS = 6  # enough for the filters to settle before the last window
 
@@ -56,24 +55,23 @@ class _Part:
     def __init__(self, reader: Reader, settings: Settings, judged: list[int], findings: Findings, first: int) -> None:
         self._reader, self._settings, self._judged, self._findings = reader, settings, judged, findings
         self._start_s, self._samples, self._windows = first / reader.sampling_rate, 0, 0
-        self._detector = self._new_detector()
-        self._cleaner = settings.new_cleaner(reader.sampling_rate, reader.channel_names)
+        # The other filters' cleaner begins before the first sample, so its pass of the network is not the verdicts'.
+        one_pass = settings.filter == "causal" and len(judged) == len(reader.channel_names)
+        self._stream = self._new_stream(clean=one_pass)
+        self._cleaner = None if one_pass else settings.new_cleaner(reader.sampling_rate, reader.channel_names)
         self._window_samples = findings.window_s * reader.sampling_rate
         self._tail = np.empty((len(judged), 0))
 
-    def _new_detector(self) -> Detector:
+    def _new_stream(self, clean: bool) -> Stream:
         names = [self._reader.channel_names[row] for row in self._judged]
-        return self._settings.new_detector(self._reader.sampling_rate, names, self._reader.rail_uv)
+        return self._settings.new_stream(self._reader.sampling_rate, names, self._reader.rail_uv, True, clean)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         judged = chunk[self._judged]
         self._samples += chunk.shape[1]
-        # The other cleaners begin before the first sample, so their pass of the network is not the detector's.
-        if isinstance(self._cleaner, Cleaner) and len(judged) == len(chunk):
-            verdicts, cleaned = push_both(self._detector, self._cleaner, chunk)
-        else:
-            verdicts, cleaned = self._detector.push(judged), self._cleaner.push(chunk)
-        for verdict in verdicts:
+        step = self._stream.push(judged)
+        cleaned = _samples(self._cleaner.push(chunk) if self._cleaner else step)
+        for verdict in step.verdicts:
             self._add(verdict)
         self._tail = np.concatenate((self._tail, judged), axis=1)[:, -round(TAIL_WINDOWS * self._window_samples) :]
         return cleaned
@@ -82,15 +80,19 @@ class _Part:
         """The last clean samples. Time after the last whole window is judged by a window that ends with the signal."""
         if self._samples - self._windows * self._window_samples >= 1 and self._windows:
             whole = int(np.ceil(self._tail.shape[1] // self._window_samples * self._window_samples))
-            for verdict in self._new_detector().push(self._tail[:, -whole:])[-1:]:
+            for verdict in self._new_stream(clean=False).push(self._tail[:, -whole:]).verdicts[-1:]:
                 self._add(verdict)
-        return self._cleaner.flush()
+        return _samples((self._cleaner or self._stream).flush())
 
     def _add(self, verdict: Verdict) -> None:
         start_s = self._windows * self._findings.window_s
         stop_s = min(start_s + self._findings.window_s, self._samples / self._reader.sampling_rate)
         self._findings.add(verdict, self._start_s + start_s, self._start_s + stop_s, first=not self._windows)
         self._windows += 1
+
+
+def _samples(given: Step | np.ndarray) -> np.ndarray:
+    return given.cleaned if isinstance(given, Step) else given
 
 
 def marked_bad(reader: Reader) -> list[str]:

@@ -14,16 +14,16 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Self
 
-from edge.detector import Detector
 from edge.dsp.filters import HIGHPASS_ORDER, LOWPASS_ORDER
 from edge.dsp.preprocessing import Preprocessor
-from edge.dsp.signals import FILTERS, kinds_to_remove
+from edge.dsp.signals import FILTERS, check_filter, kinds_to_remove
 from edge.dsp.zero_phase import ZeroPhase
-from edge.hindsight import Stream, new_cleaner
+from edge.hindsight import Hindsight
 from edge.models.loading import Model, ModelSource, default_path, resolve_model
 from edge.models.spec import LEVELS
 from edge.recordings.bands import UNFILTERED, Band, band_text, narrowest
 from edge.recordings.recording import CLEANED_MARK
+from edge.stream import Stream
 
 
 def add_settings_flags(parser: argparse.ArgumentParser) -> None:
@@ -80,14 +80,31 @@ class Settings:
     def cleaner_model(self) -> Model:
         return resolve_model(self.cleaner, "clean")
 
-    def new_detector(self, sampling_rate: float, names: Sequence[str], rail_uv: float | None) -> Detector:
-        model = self.detector_model
-        return Detector(
-            sampling_rate, names, model.spec.window_s, model=model, sensitivity=self.sensitivity, rail_uv=rail_uv
+    def new_stream(
+        self, sampling_rate: float, names: Sequence[str], rail_uv: float | None, detect: bool, clean: bool
+    ) -> Stream:
+        return Stream(
+            sampling_rate,
+            names,
+            self.detector_model.spec.window_s,
+            model=self.detector_model,
+            cleaner=self.cleaner_model,
+            sensitivity=self.sensitivity,
+            rail_uv=rail_uv,
+            strength=self.strength,
+            remove=self.remove,
+            detect=detect,
+            clean=clean,
+            check_unit=False,  # the reader has done so
         )
 
-    def new_cleaner(self, sampling_rate: float, names: Sequence[str]) -> Stream:
-        return new_cleaner(self.filter, sampling_rate, names, self.cleaner_model, self.strength, self.remove)
+    def new_cleaner(self, sampling_rate: float, names: Sequence[str]) -> Stream | Hindsight:
+        check_filter(self.filter)
+        if self.filter == "causal":
+            return self.new_stream(sampling_rate, names, None, detect=False, clean=True)
+        return Hindsight(
+            sampling_rate, names, self.filter, model=self.cleaner_model, strength=self.strength, remove=self.remove
+        )
 
     def new_filter(self, sampling_rate: float, channels: int) -> Preprocessor | ZeroPhase:
         """The stream that gives what a filtering cleaner would if it found no artifact."""

@@ -136,14 +136,14 @@ class Pacer:
 
     def __init__(self, sampling_rate: float) -> None:
         self._rate = sampling_rate
-        self._began_s: float | None = None
+        self.began_s: float | None = None
         self._given = 0
 
     def due(self, at_most: int) -> int:
         """Wait a moment, and say how many more samples a board would have sent by now."""
-        if self._began_s is None:
-            self._began_s = time.monotonic()
-        time.sleep(max(0.0, self._began_s + self._given / self._rate + POLL_S - time.monotonic()))
-        samples = min(int((time.monotonic() - self._began_s) * self._rate) - self._given, at_most)
+        if self.began_s is None:
+            self.began_s = time.monotonic()
+        time.sleep(max(0.0, self.began_s + self._given / self._rate + POLL_S - time.monotonic()))
+        samples = min(int((time.monotonic() - self.began_s) * self._rate) - self._given, at_most)
         self._given += samples
         return samples

@@ -1,4 +1,4 @@
-"""The live loop: source, detector, alerts, cleaner, outputs."""
+"""The live loop: source, stream, alerts, outputs."""
 
 import time
 from collections.abc import Callable
@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.cleaner import Cleaner
-from edge.detector import Detector, Verdict
-from edge.joint import push_both
 from edge.models.loading import resolve_model
+from edge.stream import Stream
+from edge.verdicts import Verdict
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.status import Status
 from firmware_bridge.outputs.step import Output, Step
@@ -30,14 +29,20 @@ class Session:
         self._raw_start = self._cleaned_start = 0
         rate, names = source.sampling_rate, source.channel_names
         model = resolve_model(config.detector or None, "detect")
-        self._detector = Detector(
-            rate, names, config.hop_s, model=model, sensitivity=config.sensitivity, rail_uv=source.rail_uv
+        self.cleans = config.cleans
+        self.stream = Stream(
+            rate,
+            names,
+            config.hop_s,
+            model=model,
+            cleaner=resolve_model(config.cleaner or None, "clean") if self.cleans else None,
+            sensitivity=config.sensitivity,
+            rail_uv=source.rail_uv,
+            strength=config.strength,
+            remove=config.remove or None,
+            clean=self.cleans,
         )
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
-        self.cleaner: Cleaner | None = None
-        if config.cleans:
-            cleaner, remove = config.cleaner or None, config.remove or None
-            self.cleaner = Cleaner(rate, names, model=cleaner, strength=config.strength, remove=remove)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
         """Work until the source ends, `stopped` says so, or `duration_s` of signal has passed."""
@@ -53,18 +58,18 @@ class Session:
                 watchdog.ping(step.faults[0] if step.faults else f"{self._source.name}: {step.status.kind}")
         finally:
             watchdog.stopping()
-            if self.cleaner:
-                self._hand_out(self._source.missing(), self.cleaner.flush(), [], time.perf_counter(), 0.0)
+            if self.cleans:
+                self._hand_out(self._source.missing(), self.stream.flush().cleaned, [], time.perf_counter(), 0.0)
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
-        found, cleaned = push_both(self._detector, self.cleaner, chunk)
-        for verdict in found:
+        found = self.stream.push(chunk)
+        for verdict in found.verdicts:
             verdicts.append((verdict, self._hysteresis.push(verdict)))
             self._show()
         self._show()
         latency_s = time.perf_counter() - read_s
-        return self._hand_out(chunk, cleaned, verdicts, read_s, latency_s)
+        return self._hand_out(chunk, found.cleaned, verdicts, read_s, latency_s)
 
     def _hand_out(
         self,

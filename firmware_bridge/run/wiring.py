@@ -87,7 +87,7 @@ class Wiring(ExitStack):
     def add_view(self) -> None:
         from firmware_bridge.outputs.view import LiveView
 
-        make = partial(LiveView, self._source, self._tally, bool(self._session.cleaner), self._addresses)
+        make = partial(LiveView, self._source, self._tally, self._session.cleans, self._addresses)
         self._add("stdout", Guarded("the terminal view", make), self._session.outputs)
 
     def add_lines(self) -> None:

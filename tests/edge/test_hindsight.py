@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edge
-from edge.hindsight import new_cleaner
+from edge.hindsight import Hindsight
 from edge.simulation.gestures import NAMES
 from edge.simulation.person import SimulatedPerson
 from tests.support.loudness import LOUDNESS, background, blink, clench, seconds
@@ -118,7 +118,7 @@ def test_chunking_does_not_matter(filter_, cuts):
     time = seconds(40, 125)
     signal = background(time) + blink(time, 1) + clench(time, 15) + blink(time, 39.9)
     signal[0, 1800:1805] = signal[1, 3000:3300] = np.nan
-    stream, parts = new_cleaner(filter_, 125, ["1", "2"], LOUDNESS, "normal", None), []
+    stream, parts = Hindsight(125, ["1", "2"], filter_, model=LOUDNESS), []
     for chunk in np.split(signal.copy(), sorted(cuts), axis=1):
         parts.append(stream.push(chunk))
         chunk[:] = 0  # a caller may use its array again
@@ -131,7 +131,7 @@ def test_memory_does_not_grow_with_length():
     chunk = background(time) + blink(time, 5)
 
     def growth():
-        stream, held = new_cleaner("zero-phase", 250, ["1", "2"], LOUDNESS, "normal", None), []
+        stream, held = Hindsight(250, ["1", "2"], "zero-phase", model=LOUDNESS), []
         for _ in range(40):
             stream.push(chunk)
             held.append(held_bytes())

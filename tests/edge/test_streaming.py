@@ -11,16 +11,15 @@ import edge
 from edge.dsp.positions import electrode_features
 from edge.dsp.signals import pieces
 from edge.errors import ModelError
-from edge.joint import push_both
 from edge.models.front import Front
 from edge.models.loading import Model
-from edge.models.spec import ModelSpec, Stream
+from edge.models.spec import Framing, ModelSpec
 
 RATE = 250
 KINDS = ("clean", "eye", "muscle")
 SPEC = ModelSpec(
     "both", "test", 128, 128, labels=KINDS, output="artifact", output_start=32, output_samples=24, hop_samples=16,
-    stream=Stream(72, (1, 1), 2, KINDS),
+    stream=Framing(72, (1, 1), 2, KINDS),
 )  # fmt: skip
 
 
@@ -94,12 +93,14 @@ def test_the_cleaner_is_never_further_behind_than_it_says(rate):
 def test_one_joint_pass_gives_what_the_two_give_apart_whatever_the_chunks(cuts, hop_s):
     signal, names, model = rhythms(2, 4), ["Fp1", "C3-M2"], halving(calls := [])
     signal[1, 300:303] = np.nan
-    detector, cleaner = edge.Detector(RATE, names, hop_s, model=model), edge.Cleaner(RATE, names, model=model)
-    results = [push_both(detector, cleaner, chunk) for chunk in np.split(signal, sorted(cuts), axis=1)]
-    assert len(calls) <= len(results)
+    stream = edge.Stream(RATE, names, hop_s, model=model)
+    steps = [stream.push(chunk) for chunk in np.split(signal, sorted(cuts), axis=1)]
+    assert len(calls) <= len(steps)
     np.testing.assert_array_equal(calls[0], electrode_features(names))
-    assert [v for verdicts, _ in results for v in verdicts] == edge.detect(signal, RATE, names, hop_s, model=model)
-    cleaned = np.hstack([*(part for _, part in results), cleaner.flush()])
+    steps.append(stream.flush())
+    assert [v for step in steps for v in step.verdicts] == edge.detect(signal, RATE, names, hop_s, model=model)
+    assert [step.start for step in steps] == [0, *np.cumsum([step.cleaned.shape[1] for step in steps[:-1]])]
+    cleaned = np.hstack([step.cleaned for step in steps])
     np.testing.assert_allclose(cleaned, edge.clean(signal, RATE, names, model=model), atol=1e-4)
     assert np.array_equal(np.isnan(cleaned), np.isnan(signal))
 
@@ -109,13 +110,13 @@ def test_one_joint_pass_gives_what_the_two_give_apart_whatever_the_chunks(cuts, 
 def test_single_samples_are_gathered_and_no_result_comes_later_for_it(rate, hop_s, monkeypatch):
     def timeline():
         model, buffer, given = halving(), np.empty((1, 1)), []
-        detectors = [edge.Detector(rate, ["a"], hop_s, model=model) for _ in range(2)]
-        cleaners = [edge.Cleaner(rate, ["a"], model=model) for _ in range(2)]
+        both = edge.Stream(rate, ["a"], hop_s, model=model)
+        detector, cleaner = edge.Detector(rate, ["a"], hop_s, model=model), edge.Cleaner(rate, ["a"], model=model)
         passes.clear()
         for buffer[0, 0] in rhythms(1, 3.1, rate)[0]:
-            verdicts, cleaned = push_both(detectors[0], cleaners[0], buffer)
-            given.append((verdicts, detectors[1].push(buffer), cleaned, cleaners[1].push(buffer)))
-        given.append(([], [], *(cleaner.flush() for cleaner in cleaners)))
+            step = both.push(buffer)
+            given.append((step.verdicts, detector.push(buffer), step.cleaned, cleaner.push(buffer)))
+        given.append(([], [], both.flush().cleaned, cleaner.flush()))
         return given, len(passes)
 
     passes, push = [], Front.push

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.models.loading import Model
-from edge.models.spec import ModelSpec, Stream
+from edge.models.spec import Framing, ModelSpec
 
 KINDS = ("clean", "eye", "muscle")
 LOUD_UV = 20
@@ -19,7 +19,7 @@ def _run(signal, _electrodes, state):
 LOUDNESS = Model(
     ModelSpec(
         "both", "loudness", 128, 128, labels=KINDS, output="artifact", output_start=32, output_samples=24,
-        hop_samples=16, stream=Stream(72, (1, 1), 1, KINDS),
+        hop_samples=16, stream=Framing(72, (1, 1), 1, KINDS),
     ),
     _run,
 )  # fmt: skip

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from edge.dsp.positions import FEATURES
-from edge.models.spec import ModelSpec, Stream
+from edge.models.spec import Framing, ModelSpec
 from training.architectures import stream_bands as bands
 from training.architectures.blocks import UNIT_UV
 from training.architectures.option_checks import labels_of, whole
@@ -57,7 +57,7 @@ class StreamNetwork(Network):
             output_start=START,
             output_samples=OUTPUT,
             hop_samples=HOP,
-            stream=Stream(INPUT, (4, width), 2, LABELS, last_part_above_hz=bands.SPLIT_HZ),
+            stream=Framing(INPUT, (4, width), 2, LABELS, last_part_above_hz=bands.SPLIT_HZ),
         )
         seen, hidden = COEFFICIENTS + GLIMPSES, width + 16
         analysis, synthesis = bands.filter_bank()

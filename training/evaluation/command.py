@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from edge.cli import add_version_flag, needs_extra, run_command, whole_file
-from edge.detector import MIN_HOP_S
 from edge.errors import EdgeError
 from edge.models.loading import ROLES
 from edge.models.spec import LEVELS
+from edge.verdicts import MIN_HOP_S
 from training.architectures import import_class
 from training.arguments import add_data_arguments, add_network_argument
 from training.datasets import choose_dataset, open_layout, tasks_of

@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from edge.bench import metrics
-from edge.detector import Detector
 from edge.dsp.gate import BUSY_THRESHOLD, gate
 from edge.errors import EdgeError
 from edge.models.estimates import FrameEstimates
+from edge.models.front import Front
 from edge.models.loading import Model
+from edge.verdicts import Judge
 from training.network import IGNORED, Batch
 
 # A window holds an artifact from this share of the brain signal's power, and none below the second.
@@ -66,9 +67,9 @@ def _stream(model: Model, batches: Sequence[Batch]) -> dict[str, float]:
             scene = {name: values[index].numpy() for name, values in batch.items()}
             signal, names = scene["signal"].astype(float), list(map(str, range(len(scene["signal"]))))
             placed = _with_electrodes(model, scene["electrodes"])
-            detector = Detector(spec.sampling_rate, names, spec.window_s / 2, model=placed)
-            seen = detector._front.push_filtered(signal)
-            if verdicts := detector._take(signal, seen):
+            front = Front(placed, spec.sampling_rate, names)
+            seen = front.push_filtered(signal)
+            if verdicts := Judge(front, spec.window_s / 2, "normal", None).take(signal, seen):
                 ends = np.array([verdict.start_s + spec.window_s for verdict in verdicts]) * spec.sampling_rate
                 labels = scene["labels"][:, np.rint(ends * scene["labels"].shape[1] / signal.shape[1]).astype(int) - 1]
                 said = [spec.labels.index(one.label) if one.label in spec.labels else IGNORED for one in verdicts]

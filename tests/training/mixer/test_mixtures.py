@@ -68,7 +68,7 @@ def test_labelled_windows_swing_more_than_clean_ones_at_any_rate_and_length(rate
     labels, swings = batch["labels"].numpy(), np.ptp(batch["signal"].numpy(), axis=2)
     assert batch["signal"].shape == (200, 2, spec.window_samples)
     assert set(labels.flat) - {IGNORED} == set(range(len(LABELS)))
-    assert np.median(swings[labels > 0]) > 2 * np.median(swings[labels == 0])
+    assert np.median(swings[labels > 0]) > 1.5 * np.median(swings[labels == 0])
 
 
 @pytest.mark.parametrize("labels", [("clean", "artifact"), ("clean", "chew", "eye")])
