@@ -15,7 +15,8 @@ from training.arguments import add_data_arguments, add_network_argument
 
 PRECISIONS = ("fp32", "fp16", "int8")
 LEVELS = (0, 0.25, 0.5, 0.65, 0.75, 0.85)
-MAX_LOSS = {"detect": 1.0, "clean": 0.5, "both": 0.5}
+STREAM_LEVELS = (0, 0.15, 0.3, 0.45, 0.6, 0.7)  # each takes the default model's width down by one step
+MAX_LOSS = {"detect": 1.0, "clean": 0.5, "both": 0.5, "decode": 1.0}
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -34,11 +35,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "model",
         help="a checkpoint from edge-train; 'default' for the shipped one ('detector' and 'cleaner' mean the same); "
-        "or your own network as .onnx, torch.export's .pt2, or module:Class",
+        "or your own network as .onnx, .tflite, torch.export's .pt2, or module:Class",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help=".onnx or .tflite (default: MODEL's name, .onnx)")
     parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
-    parser.add_argument("--precision", nargs="+", choices=PRECISIONS, help="default: int8, or all three with a budget")
+    parser.add_argument(
+        "--precision", nargs="+", choices=PRECISIONS, help="default: the smallest that is within --max-loss"
+    )
     parser.add_argument(
         "--prune",
         nargs="+",
@@ -58,14 +61,16 @@ def _parser() -> argparse.ArgumentParser:
         "--max-loss",
         type=float,
         metavar="LOSS",
-        help="points of accuracy and of AUROC for a detector (default: 1), dB of SNR for a cleaner (default: 0.5), "
-        "each of these for a model that is both (default: 0.5)",
+        help="points of accuracy and of AUROC for a detector or decoder (default: 1), "
+        "dB of SNR for a cleaner (default: 0.5), each of these for a model that is both (default: 0.5)",
     )
     parser.add_argument("--channels", type=int, default=8, metavar="N", help="to time the files with (default: 8)")
     add_network_argument(parser)
     add_import_arguments(parser)
     add_data_arguments(parser)
-    parser.add_argument("--validation-batches", type=int, default=64, metavar="N", help="of 64 windows (default: 64)")
+    parser.add_argument(
+        "--validation-batches", type=int, metavar="N", help="of 64 windows (default: 64, fewer if slow)"
+    )
     return parser
 
 
@@ -86,20 +91,25 @@ def _quantize(arguments: argparse.Namespace) -> None:
         from training.progress import say
 
     file_format = out.suffix[1:]
-    network, training, validation, frozen = start(arguments, file_format)
+    network, training, validation, frozen, finished = start(arguments, file_format)
     spec, steps = network.spec, 0 if frozen else arguments.steps
     workshop = Workshop(network, training, validation, file_format, steps, arguments.validation_batches)
     budget = Budget(**{"max_loss": MAX_LOSS[spec.task]} | limits)
-    levels = arguments.prune or (LEVELS if limits and not frozen else (0,))
+    levels = arguments.prune or ((STREAM_LEVELS if spec.stream else LEVELS) if limits and not frozen else (0,))
     if limits and frozen and not arguments.prune:
         say(f"{spec.architecture} is not pruned: {frozen}")
-    precisions = arguments.precision or (PRECISIONS if limits else ("int8",))
-    candidates = search(workshop, levels, precisions, budget, arguments.channels, stop=not arguments.prune)
-    chosen, unit = budget.choose(candidates), summary.LOSS_UNITS[spec.task]
+    precisions = [finished] if finished else arguments.precision or (PRECISIONS if limits else ("int8",))
+    # Where int8 cannot do, the wider precisions are tried: to be written, or only offered if others were asked for.
+    fallbacks = (
+        () if finished else [one for one in ("fp16", "fp32") if one not in precisions and "fp32" not in precisions]
+    )
+    candidates = search(workshop, levels, precisions, budget, arguments.channels, not arguments.prune, fallbacks)
+    allowed = [one for one in candidates if one.precision in (arguments.precision or PRECISIONS)]
+    chosen, unit = budget.choose(allowed), summary.LOSS_UNITS[spec.task]
 
     if chosen:
         _write(out, chosen.content)
-    for one in candidates if arguments.keep else ():
+    for one in allowed if arguments.keep else ():
         if one.loss <= budget.max_loss:
             _write(arguments.keep / f"{out.stem}-{100 * one.pruned:02.0f}-{one.precision}{out.suffix}", one.content)
     if picture:
@@ -108,20 +118,30 @@ def _quantize(arguments: argparse.Namespace) -> None:
         say(f"the plot is in {picture}")
     print(as_text(summary.COLUMNS, summary.rows(workshop.reference, candidates, budget, chosen)))
     if chosen is None:
-        raise EdgeError(f"{out} was not written: {budget.refusal(candidates, unit)}")
-    outcome = f"loses {max(0, chosen.loss):.2f} {unit}"
+        reason = budget.refusal(allowed, unit)
+        if offer := budget.choose(candidates):
+            reason = f"{reason.partition(';')[0]}; --precision {offer.precision} fits, and {_loses(offer.loss, unit)}"
+        raise EdgeError(f"{out} was not written: {reason}")
+    if chosen.precision not in precisions:
+        say(f"int8 loses too much, so the file is in {chosen.precision}")
+    outcome = "its network is unchanged" if finished else _loses(chosen.loss, unit)
     if failings := summary.failings(workshop.reference):
         if spec.provenance.get("imported"):
             say(f"WARNING: the original is of no use on this data ({failings}): check the flags that describe it")
         else:
             say(f"WARNING: the checkpoint itself is of no use on this data: {failings}")
-        outcome += f", but had next to nothing to lose: {failings}"
+        outcome += f", but {'is of no use here' if finished else 'had next to nothing to lose'}: {failings}"
     print(f"{out}: {chosen.precision}, {chosen.size_kb:.1f} KB, {outcome}")
+
+
+def _loses(loss: float, unit: str) -> str:
+    return f"loses {max(0, loss):.2f} {unit}"
 
 
 def _default_out(model: str) -> Path:
     stem = model.partition(":")[2] if is_users(model) else Path(model).stem
-    return Path(f"{stem}-edge.onnx" if model.lower().endswith(".onnx") else f"{stem}.onnx")
+    suffix = Path(model).suffix.lower()
+    return Path(f"{stem}-edge{suffix}" if suffix in (".onnx", ".tflite") else f"{stem}.onnx")
 
 
 def _pinned(arguments: argparse.Namespace) -> bool:

@@ -31,8 +31,9 @@ def check_outputs(spec: ModelSpec, run: Run) -> None:
     if stream := spec.stream:
         ends = (len(spec.labels),), (stream.parts * spec.output_samples,), (stream.parts, len(stream.kinds))
         allowed, distributions = [[*((*rows, *end) for end in ends), inputs[2].shape]], outputs[::2]
-    elif spec.task == "detect":
-        allowed, distributions = [[(1, count, len(spec.labels))] for count in (1, rows[1])], outputs[:1]
+    elif spec.task != "clean":
+        counts = (1,) if spec.task == "decode" else (1, rows[1])
+        allowed, distributions = [[(1, count, len(spec.labels))] for count in counts], outputs[:1]
         found = found[:1]
     else:
         allowed, distributions = [[(*rows, spec.output_samples)] * count for count in (1, 2)], []

@@ -2,17 +2,28 @@
 
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from weakref import WeakValueDictionary
 
 from edge.errors import ModelError
 from edge.models.contract import check_outputs
-from edge.models.runtimes import PACKAGES, Run, format_of, installed_runtime, open_onnx, open_tflite
+from edge.models.plain import PlainOnnx, PlainTflite
+from edge.models.runtimes import (
+    PACKAGES,
+    Run,
+    TfliteRun,
+    format_of,
+    installed_runtime,
+    onnx_run,
+    open_onnx,
+    tflite_description,
+)
 from edge.models.spec import ModelSpec
 
 DEFAULTS = Path(__file__).parent
 ROLES = {"detect": "detector", "clean": "cleaner"}
+NOUNS = {**ROLES, "both": "detector and cleaner", "decode": "decoder"}
 
 
 @dataclass(frozen=True)
@@ -41,8 +52,16 @@ def load_model(path: str | os.PathLike[str], threads: int = 1) -> Model:
 
 def open_model(content: bytes, threads: int = 1) -> Model:
     """The model in a file's content."""
-    description, run = (open_tflite if format_of(content) == "tflite" else open_onnx)(content, threads)
-    check_outputs(spec := ModelSpec.from_json(description), run)
+    run: Run
+    if format_of(content) == "onnx":
+        description, session = open_onnx(content, threads)
+        spec = ModelSpec.from_json(description)
+        run = partial(spec.fitting.run, PlainOnnx(session)) if spec.fitting else onnx_run(session)
+    elif (spec := ModelSpec.from_json(tflite_description(content))).fitting:
+        run = partial(spec.fitting.run, PlainTflite(content, threads))
+    else:
+        run = TfliteRun(content, threads)
+    check_outputs(spec, run)
     return Model(spec, run)
 
 
@@ -50,22 +69,26 @@ def default_file(file_format: str) -> Path:
     return DEFAULTS / f"default.{file_format}"
 
 
-def default_path(task: str = "both") -> Path:
-    """The shipped model, which does every task, in the first format that has a runtime here."""
+def default_path(task: str = "both", live: bool = False) -> Path:
+    """The shipped model, which detects and cleans, for the faster of the installed runtimes.
+
+    LiteRT is faster on the frame or two of a `live` push, and onnxruntime on longer stretches.
+    """
+    if live and installed_runtime("tflite") == "ai_edge_litert":
+        return default_file("tflite")
     return default_file(next(filter(installed_runtime, PACKAGES), "onnx"))
 
 
-def resolve_model(source: ModelSource, task: str) -> Model:
+def resolve_model(source: ModelSource, task: str, live: bool = False) -> Model:
     """The model that a `model=` argument means, checked to be made for `task`."""
-    if source is None:
-        return _default_model()
+    source = _default_model(live) if source is None else source
     model = source if isinstance(source, Model) else load_model(source)
     if not model.spec.does(task):
         name = model.spec.architecture if isinstance(source, Model) else source
-        raise ModelError(f"the model {name} is a {ROLES[model.spec.task]}, and a {ROLES[task]} is needed here")
+        raise ModelError(f"the model {name} is a {NOUNS[model.spec.task]}, and a {NOUNS[task]} is needed here")
     return model
 
 
 @cache
-def _default_model() -> Model:
-    return load_model(default_path())
+def _default_model(live: bool) -> Model:
+    return load_model(default_path(live=live))

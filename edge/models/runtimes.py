@@ -1,4 +1,4 @@
-"""The inference runtimes. Each opens a file's content, and gives its description and a function that runs it."""
+"""The inference runtimes. Each reads a file's description, and runs a network that follows our contract."""
 
 import os
 import struct
@@ -60,7 +60,8 @@ def onnx_session(content: bytes | str, threads: int) -> Any:
     return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"], enable_fallback=0)
 
 
-def open_onnx(content: bytes, threads: int) -> tuple[str | bytes, Run]:
+def open_onnx(content: bytes, threads: int) -> tuple[str, Any]:
+    """Its description and its session."""
     import_runtime("onnx")
     try:
         session = onnx_session(content, threads)
@@ -69,10 +70,14 @@ def open_onnx(content: bytes, threads: int) -> tuple[str | bytes, Run]:
     description = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY)
     if description is None:
         raise ModelError(UNDESCRIBED)
+    return description, session
+
+
+def onnx_run(session: Any) -> Run:
     run, sources = _Onnx(session), session.get_inputs()
     if len(sources) == 1 and len(shape := sources[0].shape) == 3 and 1 in shape[:2]:
-        return description, partial(_in_turn, run, shape[0] == 1, shape[1] == 1)
-    return description, run
+        return partial(_in_turn, run, shape[0] == 1, shape[1] == 1)
+    return run
 
 
 def _in_turn(run: Run, one_window: bool, one_channel: bool, windows: np.ndarray) -> Sequence[np.ndarray]:
@@ -108,7 +113,7 @@ class _Onnx:
                 self._session.run_with_iobinding(binding)
                 return [output.copy() for output in outputs]
         except Exception as error:
-            raise _failed(inputs[0], error) from error
+            raise failed(inputs[0], error) from error
 
     def _run_and_bind(self, inputs: Sequence[np.ndarray]) -> Sequence[np.ndarray]:
         results = self._session.run(self._names, dict(zip(self._sources, inputs, strict=True)))
@@ -128,22 +133,22 @@ def _bind(bind: Callable[..., None], names: Sequence[str], examples: Sequence[np
     return arrays
 
 
-def open_tflite(content: bytes, threads: int) -> tuple[str | bytes, Run]:
+def tflite_description(content: bytes) -> bytes:
     try:
         description = _tflite_metadata(content).get(METADATA_KEY.encode())
     except (IndexError, struct.error) as error:
         raise ModelError(DAMAGED) from error
     if description is None:
         raise ModelError(UNDESCRIBED)
-    return description, _Tflite(content, threads)
+    return description
 
 
-def _failed(windows: np.ndarray, error: Exception) -> ModelError:
+def failed(windows: np.ndarray, error: Exception) -> ModelError:
     cause = " ".join(str(error).split())[:200]
     return ModelError(f"the model cannot run on windows of shape {windows.shape}: {cause}")
 
 
-class _Tflite:
+class TfliteRun:
     """A TFLite file takes one window or frame at a time. Its channel count is free, that of its montage, or one."""
 
     def __init__(self, content: bytes, threads: int) -> None:
@@ -176,7 +181,7 @@ class _Tflite:
                     if given:
                         given[-1] = results[-1].pop()
         except (RuntimeError, ValueError) as error:
-            raise _failed(windows, error) from error
+            raise failed(windows, error) from error
         joined = results[0] if len(results) == 1 else list(map(np.concatenate, zip(*results, strict=True)))
         if self._channels == 1:
             return _by_window(joined, len(windows))

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 from edge.errors import ModelError
+from edge.models.fitting import Fitting
 
 FORMAT_VERSION = 2
 METADATA_KEY = "eeg_edge"
@@ -14,6 +15,7 @@ CLEAN = "clean"
 NO_SIGNAL = "no_signal"
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 32768
 MAX_WINDOW_S = 60
+MIN_DECODER_RATE_HZ, MAX_DECODER_WINDOW_S = 10, 600
 MAX_STREAM_SIZE = 8192
 
 
@@ -60,9 +62,10 @@ class ModelSpec:
     A detector gives probabilities, (batch, channels, labels), or (batch, 1, labels) for the window as a whole.
     A cleaner gives (batch, channels, output_samples) in its input's scale. A second output of that shape, if
     there is one, is the probability that each sample holds an artifact. A network with a `stream` does both.
+    A decoder gives (batch, 1, labels) probabilities of classes of its own.
     """
 
-    task: Literal["detect", "clean", "both"]
+    task: Literal["detect", "clean", "both", "decode"]
     architecture: str
     sampling_rate: float
     window_samples: int
@@ -88,15 +91,20 @@ class ModelSpec:
     hop_samples: int = 0
     # How long an artifact lowers its channel's threshold for; see `edge.dsp.gate`.
     memory_s: float = 0.0
+    # Decoders. Whether it is given the signal with its artifacts, or what the cleaning leaves.
+    decodes: Literal["raw", "cleaned"] = "raw"
+    # Only for a finished network, which keeps a layout of its own.
+    fitting: Fitting | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     stream: Framing | None = None
 
     def __post_init__(self) -> None:
-        _require(self.task in (("both",) if self.stream else ("detect", "clean")), "task", self.task)
-        _require(MIN_RATE_HZ <= self.sampling_rate <= MAX_RATE_HZ, "sampling_rate", self.sampling_rate)
+        _require(self.task in (("both",) if self.stream else ("detect", "clean", "decode")), "task", self.task)
+        lowest_hz, longest_s = limits_for(self.task)
+        _require(lowest_hz <= self.sampling_rate <= MAX_RATE_HZ, "sampling_rate", self.sampling_rate)
         for name in ("window_samples", "output_start", "output_samples", "hop_samples"):
             _require(isinstance(getattr(self, name), int) and getattr(self, name) >= 0, name, getattr(self, name))
-        _require(0 < self.window_s <= MAX_WINDOW_S, "window_samples", self.window_samples)
+        _require(0 < self.window_s <= longest_s, "window_samples", self.window_samples)
         _require(0 < self.filters.highpass_hz < self.filters.lowpass_hz, "filters", self.filters)
         _require(all(hz > 0 for hz in self.filters.notch_hz), "filters", self.filters)
         _require(all(isinstance(name, str) for name in self.montage), "montage", self.montage)
@@ -116,6 +124,11 @@ class ModelSpec:
             _require(0 < self.hop_samples <= self.output_samples, "hop_samples", self.hop_samples)
             _require(self.output_start + self.output_samples <= self.input_samples, "output_start", self.output_start)
             _require(not any("-" in name for name in self.montage), "montage for a cleaner", self.montage)
+        if self.does("decode"):
+            named = all(isinstance(label, str) and label for label in self.labels)
+            _require(named and len(set(self.labels)) == len(self.labels) > 1, "labels", self.labels)
+            _require(bool(self.montage), "montage for a decoder", self.montage)
+            _require(self.decodes in ("raw", "cleaned"), "signal to decode", self.decodes)
         if stream := self.stream:
             sizes = stream.input_samples, stream.parts, *stream.state_shape
             whole = len(sizes) == 4 and all(isinstance(size, int) and 0 < size <= MAX_STREAM_SIZE for size in sizes)
@@ -123,11 +136,11 @@ class ModelSpec:
             graded = all(0 < stream.strengths.get(level, 0) < 1 for level in LEVELS)
             _require(whole and named and graded and self.window_samples >= self.hop_samples, "stream", stream)
             _require(0 <= stream.last_part_above_hz < self.sampling_rate / 2, "stream", stream)
-            plain = not self.montage and self.scaling == "none" and self.detrend_order is None
+            plain = not self.montage and self.scaling == "none" and self.detrend_order is None and not self.fitting
             _require(plain and self.output == "artifact", "input or output for a stream", self.architecture)
 
     def does(self, task: str) -> bool:
-        return self.task in (task, "both")
+        return self.task == task or (self.task == "both" and task != "decode")
 
     @property
     def input_samples(self) -> int:
@@ -156,9 +169,16 @@ class ModelSpec:
             fields["filters"] = Filters(**filters)
             if stream := fields.get("stream"):
                 fields["stream"] = Framing(**stream | {name: tuple(stream[name]) for name in ("state_shape", "kinds")})
+            if fitting := fields.get("fitting"):
+                fields["fitting"] = Fitting.from_fields(fitting)
             return cls(**fields)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise ModelError(f"its description is damaged ({error!r}): export the model again") from error
+
+
+def limits_for(task: str | None) -> tuple[float, float]:
+    """The lowest sampling rate in Hz, and the longest window in seconds."""
+    return (MIN_DECODER_RATE_HZ, MAX_DECODER_WINDOW_S) if task == "decode" else (MIN_RATE_HZ, MAX_WINDOW_S)
 
 
 def _require(valid: bool, name: str, value: object) -> None:

@@ -12,6 +12,7 @@ from edge.errors import ModelError
 from edge.models.loading import open_model
 from edge.models.spec import ModelSpec
 from quantize.errors import ExportError
+from quantize.exporting.finished import FinishedExporter
 from quantize.importing.graph import fitted_graph
 from quantize.importing.network import Imported
 from quantize.importing.sources import OnnxSource
@@ -61,6 +62,10 @@ class Export:
 
 def exporter_class(file_format: str, network: Network) -> Callable[..., Any]:
     spec = network.spec
+    if isinstance(network, Imported) and network.source.finished:
+        if file_format != (own := network.source.finished[0]):
+            raise ExportError(f"{spec.architecture} is a finished file and runs as it is: let --out end in .{own}")
+        return FinishedExporter
     if file_format == "tflite" and isinstance(network, Imported) and isinstance(network.source, OnnxSource):
         raise ExportError("TFLite is converted from torch, not from ONNX: give a torch.export file or module:Class")
     if file_format == "tflite" and isinstance(network, Imported) and network.axes.batch not in (None, 1):

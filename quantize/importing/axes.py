@@ -4,11 +4,20 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.errors import ModelError
+from edge.models.fitting import Step
 from quantize.importing.sources import Shape
-from quantize.importing.steps import Step
 
 OURS = ("batch", "channels", "samples")
 MOST_GUESSED_CHANNELS = 64  # beside a free axis, a longer one is taken for time
+
+# The layouts that are tried on a module, likeliest first: for several channels, and for one.
+USUAL = (
+    "batch,channels,samples", "batch,1,channels,samples", "batch,channels,samples,1", "batch,channels,1,samples",
+    "batch,samples,channels", "batch,1,samples,channels", "batch,samples,channels,1", "channels,samples",
+)  # fmt: skip
+USUAL_FOR_ONE = (
+    "batch,channels,samples", "batch,samples", "batch,samples,1", "batch,1,1,samples", "batch,1,samples,1", "samples",
+)  # fmt: skip
 
 
 class Axes(NamedTuple):
@@ -40,13 +49,21 @@ class Axes(NamedTuple):
         return steps
 
 
-def find_axes(shape: Shape | None, order: Sequence[str] | None, channels: int, window: int | None) -> Axes:
+def possible_axes(shape: Shape | None, order: Sequence[str] | None, channels: int, window: int | None) -> list[Axes]:
+    """The one that a file or the user states, or else the usual ones."""
+    if shape or order:
+        return [_find_axes(shape, order, channels, window)]
+    return [
+        _find_axes(None, usual.split(","), channels, window) for usual in (USUAL if channels > 1 else USUAL_FOR_ONE)
+    ]
+
+
+def _find_axes(shape: Shape | None, order: Sequence[str] | None, channels: int, window: int | None) -> Axes:
     """From the shape that a file states and what the user gave. With no montage, `channels` is 0."""
     if order and not ("samples" in order and all(n == "1" or (n in OURS and order.count(n) == 1) for n in order)):
         raise ModelError(f"--axes is {','.join(order)}; name samples, and batch, channels or 1 where it has those")
     if shape is None:
-        order = order or OURS
-        shape = tuple((channels or 1) if name == "channels" else None for name in order)
+        shape = tuple((channels or 1) if name == "channels" else None for name in order or ())
     order = order or _guess(shape, channels, window)
     if len(order) != len(shape) or any(
         n == "1" and size not in (1, None) for n, size in zip(order, shape, strict=True)

@@ -15,7 +15,10 @@ from edge.models.spec import CLEAN, ModelSpec
 from quantize.importing.network import Imported
 from training.datasets import MIXTURES, Dataset, choose_dataset, open_dataset, open_layout
 from training.datasets.labels import ALIASES, IGNORE, KINDS, output_for
+from training.datasets.mixed import electrodes_of
 from training.datasets.recording_folders import Layout
+from training.datasets.simulated import PERSON_S
+from training.datasets.trials import DecoderWindows, Trials
 from training.datasets.windows import Windows
 from training.mixer.batches import window_batch
 from training.network import IGNORED, Batch
@@ -37,6 +40,8 @@ class Data(NamedTuple):
 
     def datasets(self, network: Imported) -> list[Dataset]:
         """To calibrate and tune on, and to score on."""
+        if network.spec.task == "decode":
+            return self._for_decoder(network)
         if self.path is None:
             # What a stranger's classes mean on simulated signal is anyone's guess.
             spec = replace(network.spec, labels=(CLEAN, *KINDS))
@@ -48,6 +53,24 @@ class Data(NamedTuple):
             found: list[Dataset] = [_Taught(_Signal(layout, network.spec, s, self.cache), network) for s in SPLITS]
             say(f"it is checked on agreement with the original, for want of a truth: {error}")
             return found
+
+    def _for_decoder(self, network: Imported) -> list[Dataset]:
+        spec = network.spec
+        if self.path is None:
+            limit_s = max(PERSON_S / 4, 2 * spec.window_s)
+            layout = open_layout("simulated", None, channels=electrodes_of(spec.montage), limit_s=limit_s)
+            return [_Taught(DecoderWindows(layout, spec, split, None), network) for split in SPLITS]
+        layout = open_layout(self.name or "trials", self.path, **self._options())
+        if isinstance(layout, Trials):
+            try:
+                return [layout.dataset(spec, split, self.cache) for split in SPLITS]
+            except EdgeError as error:
+                reason = str(error)
+        else:
+            reason = f"the dataset {self.name} has no trials"
+        found: list[Dataset] = [_Taught(DecoderWindows(layout, spec, split, self.cache), network) for split in SPLITS]
+        say(f"it is checked on agreement with the original, for want of a truth: {reason}")
+        return found
 
     def _kind(self) -> str:
         return self.name or choose_dataset(None, self.path)
@@ -113,9 +136,11 @@ class _Taught:
 
     def batch(self, rng: np.random.Generator, size: int) -> Batch:
         signal = self._dataset.batch(rng, size)["signal"]
+        if self._network.axes.channels == 1:  # each channel is a window to it, and a cap's would take minutes
+            signal = signal[np.arange(len(signal)), rng.integers(signal.shape[1], size=len(signal)), None]
         with torch.no_grad():
             output = self._network(signal)
-        if self.spec.task == "detect":
+        if self.spec.task != "clean":
             return {"signal": signal, "original": output, "labels": output.argmax(dim=-1)}
         return {
             "signal": signal,

@@ -2,76 +2,106 @@
 
 import argparse
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import torch
-from torch import Tensor
 
 from edge.errors import ModelError
-from edge.models.spec import CLEAN, MAX_RATE_HZ, MAX_WINDOW_S, MIN_RATE_HZ, NO_SIGNAL, Filters, ModelSpec
-from quantize.errors import first_line
-from quantize.importing.axes import Axes, find_axes, shown
+from edge.models.fitting import Step
+from edge.models.loading import NOUNS
+from edge.models.spec import CLEAN, MAX_RATE_HZ, MIN_RATE_HZ, NO_SIGNAL, Filters, ModelSpec, limits_for
+from quantize.importing.axes import Axes, possible_axes, shown
 from quantize.importing.flags import UNITS_UV
 from quantize.importing.network import Imported
-from quantize.importing.sources import Source, open_source
-from quantize.importing.steps import Step, in_torch
+from quantize.importing.probing import Probe, probes
+from quantize.importing.sources import open_source
+from quantize.importing.steps import in_torch
 from training.progress import say
-
-# Logits can pass for probabilities on one input, and hardly on noise from faint to huge.
-PROBED_UV = (1, 10, 30, 100, 1000, 10_000)
-PROBED_WINDOWS, PROBED_CHANNELS = 3, 5
 
 
 def import_network(name: str, flags: argparse.Namespace, recorded: Callable[[], Sequence[str]]) -> Imported:
     """`recorded` gives the channels of the user's data, which stand in for a montage that was not given."""
     if flags.window is not None and flags.window < 2:
         raise ModelError(f"--window is {flags.window}; it must be 2 samples or more")
+    if flags.decodes and flags.task != "decode":
+        raise ModelError("--decodes is for a decoder: add --task decode")
     source = open_source(name, flags.weights, dict(flags.option or ())).eval()
     if flags.rate is None:
         raise ModelError(f"{name} does not say what sampling rate it was trained at: add --rate HZ")
-    if not MIN_RATE_HZ <= flags.rate <= MAX_RATE_HZ:
-        raise ModelError(f"--rate is {flags.rate:g}; it must be {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    axes = find_axes(source.shape, flags.axes, len(flags.montage or ()), flags.window)
-    if axes.samples / flags.rate > MAX_WINDOW_S:
-        raise ModelError(f"a window of {axes.samples} samples lasts over {MAX_WINDOW_S} s: check --rate and --axes")
+    lowest_hz, longest_s = limits_for(flags.task)
+    if not lowest_hz <= flags.rate <= MAX_RATE_HZ:
+        raise ModelError(f"--rate is {flags.rate:g}; it must be {lowest_hz} to {MAX_RATE_HZ} Hz")
     assumed: list[str] = []
-    fields: dict[str, Any] = {"montage": _montage(flags, axes, recorded, assumed), "filters": _filters(flags, assumed)}
-    fields |= _scaling(flags, assumed)
+    # A decoder's channels are always named, and a module does not say how many it takes.
+    montage = _montage(flags, None, recorded, assumed) if source.shape is None else flags.montage or ()
+    possible = possible_axes(source.shape, flags.axes, len(montage), flags.window)
+    if (samples := possible[0].samples) / flags.rate > longest_s:
+        raise ModelError(f"a window of {samples} samples lasts over {longest_s} s: check --rate and --axes")
+    if source.shape:
+        montage = _montage(flags, possible[0].channels, recorded, assumed)
+        possible = possible_axes(source.shape, possible[0].order, len(montage), flags.window)
+    fields: dict[str, Any] = {"montage": montage, "filters": _filters(flags, assumed)} | _scaling(flags, assumed)
     gain = 1 / (30 if fields["scaling"] in ("zscore", "minmax") else fields.get("scale_uv", 1))
-    shape = axes.shape(axes.batch or PROBED_WINDOWS, axes.channels or PROBED_CHANNELS)
-    outputs = _probe(source, shape, gain)
-    task = flags.task or ("clean" if outputs[0].numel() == math.prod(shape) and not flags.labels else "detect")
-    if task == "clean":
-        ending = _cleaner_ending(axes, shape, outputs[0].shape, flags)
-        fields |= {"output": "clean" if flags.gives == "signal" else "artifact"}
-        fields |= {"output_samples": axes.samples, "hop_samples": axes.samples // 2}
-    else:
-        fields["labels"] = labels = _labels(flags)
-        ending = _detector_ending(axes, outputs, flags, assumed)
-        if labels[0] != flags.labels[0]:
-            given = [label.lower() if label.lower() == CLEAN else label for label in flags.labels]
-            ending.append(Step("Gather", tuple(map(given.index, labels))))
-    kind: Any = task
-    spec = ModelSpec(kind, source.name, flags.rate, axes.samples, provenance={"imported": True}, **fields)
+    axes, ending, told = _first_that_fits(probes(source, possible, gain), flags, assumed)
+    spec = ModelSpec(
+        architecture=source.name,
+        sampling_rate=flags.rate,
+        window_samples=samples,
+        provenance={"imported": True},
+        **fields | told,
+    )
     channels = ", ".join(spec.montage) or ("each channel alone" if axes.channels == 1 else "any channels")
-    role = "detector" if task == "detect" else "cleaner"
-    say(f"{source.name} is a {role} of ({', '.join(axes.order)}): {spec.window_s:g} s of {channels}")
+    say(f"{source.name} is a {NOUNS[spec.task]} of ({', '.join(axes.order)}): {spec.window_s:g} s of {channels}")
+    if len(possible) > 1:
+        assumed.insert(0, f"it takes the first usual layout that fits (--axes {','.join(axes.order)})")
     for assumption in assumed:
         say(f"assumed: {assumption}")
     return Imported(source, axes, ending, spec).eval()
 
 
+def _first_that_fits(
+    found: Iterable[Probe], flags: argparse.Namespace, assumed: list[str]
+) -> tuple[Axes, list[Step], dict[str, Any]]:
+    """The layout, the steps from its output to ours, and what that output adds to the description."""
+    refusals = []
+    for probe in found:
+        try:
+            return probe.axes, *_ending(probe, flags, assumed)
+        except ModelError as error:
+            refusals.append(error)
+    raise refusals[0]
+
+
+def _ending(probe: Probe, flags: argparse.Namespace, assumed: list[str]) -> tuple[list[Step], dict[str, Any]]:
+    samples, alike = probe.axes.samples, probe.outputs[0].numel() == math.prod(probe.shape)
+    task = flags.task or ("clean" if alike and not flags.labels else "detect")
+    if task == "clean":
+        fields = {"output": "clean" if flags.gives == "signal" else "artifact", "task": task}
+        return _cleaner_ending(probe, flags), fields | {"output_samples": samples, "hop_samples": samples // 2}
+    labels = _labels(flags, task)
+    ending = _classifier_ending(probe, flags, task, assumed)
+    if labels[0] != flags.labels[0]:
+        given = [label.lower() if label.lower() == CLEAN else label for label in flags.labels]
+        ending.append(Step("Gather", tuple(map(given.index, labels))))
+    if task == "decode" and not flags.decodes:
+        assumed.append("it is to run behind the cleaning (--decodes)")
+    return ending, {"task": task, "labels": labels} | (
+        {"decodes": flags.decodes or "cleaned"} if task == "decode" else {}
+    )
+
+
 def _montage(
-    flags: argparse.Namespace, axes: Axes, recorded: Callable[[], Sequence[str]], assumed: list[str]
+    flags: argparse.Namespace, channels: int | None, recorded: Callable[[], Sequence[str]], assumed: list[str]
 ) -> tuple[str, ...]:
     if flags.montage and not (all(flags.montage) and len(set(flags.montage)) == len(flags.montage)):
         raise ModelError(f"--montage is {','.join(flags.montage)}; name each channel once")
-    if flags.montage or axes.channels in (None, 1):
+    if flags.montage or (channels in (None, 1) and flags.task != "decode"):
         return flags.montage or ()
-    if len(names := recorded()) != axes.channels:
-        raise ModelError(f"the network takes {axes.channels} channels: name them in order, as in --montage Fp1,Fp2")
+    if not (names := recorded()) or channels not in (None, len(names)):
+        count = f"{channels} channel{'s' * (channels != 1)}" if channels else "certain channels"
+        raise ModelError(f"the network takes {count}: name them in order, as in --montage Fp1,Fp2")
     assumed.append("its channels are those of --data, in their order (--montage)")
     return tuple(names)
 
@@ -109,37 +139,26 @@ def _scaling(flags: argparse.Namespace, assumed: list[str]) -> dict[str, Any]:
     return {"scaling": "global", "offset_uv": mean * unit_uv, "scale_uv": deviation * unit_uv}
 
 
-def _probe(source: Source, shape: Sequence[int], gain: float) -> list[Tensor]:
-    noise = torch.randn(*shape, generator=torch.Generator().manual_seed(0))
-    try:
-        with torch.no_grad():
-            *outputs, again = (source(noise * size_uv * gain) for size_uv in (*PROBED_UV, PROBED_UV[0]))
-    except Exception as error:  # this runs the user's network
-        remedy = "--montage, --window and --axes set that shape"
-        raise ModelError(f"{source.name} fails on the input {shown(shape)} ({first_line(error)}); {remedy}") from error
-    if not (isinstance(again, Tensor) and again.is_floating_point()):
-        found = again.dtype if isinstance(again, Tensor) else type(again).__name__
-        raise ModelError(f"{source.name} gives {found}; it must give scores or signal as a floating-point tensor")
-    if not torch.allclose(outputs[0], again, 1e-4, 0, equal_nan=True):
-        raise ModelError(f"{source.name} answers the same input in two ways: export it after calling eval()")
-    if not (finite := [output.float() for output in outputs if output.isfinite().all()]):
-        raise ModelError(f"{source.name} gives NaN for every input that was tried: check its weights and --unit")
-    return finite
-
-
-def _labels(flags: argparse.Namespace) -> tuple[str, ...]:
-    """With "clean" first."""
+def _labels(flags: argparse.Namespace, task: str) -> tuple[str, ...]:
+    """A detector's have "clean" first."""
     if flags.gives:
-        raise ModelError("--gives is for a cleaner, and this is a detector; if it is not, add --task clean")
+        raise ModelError(f"--gives is for a cleaner, and this is a {NOUNS[task]}; if it is not, add --task clean")
     if not flags.labels:
-        raise ModelError("a detector's classes need names: add --labels in its own order, such as clean,blink")
+        example = "left,right" if task == "decode" else "clean,blink"
+        raise ModelError(f"a {NOUNS[task]}'s classes need names: add --labels in its own order, such as {example}")
+    if task == "decode":
+        if not 1 < len({label.lower() for label in flags.labels} - {""}) == len(flags.labels):
+            raise ModelError(f"--labels is {','.join(flags.labels)}; name two classes or more, each once")
+        return flags.labels
     others = [label for label in flags.labels if label.lower() != CLEAN]
     if not 0 < len(set(others) - {"", NO_SIGNAL}) == len(flags.labels) - 1:
-        raise ModelError(f"--labels is {','.join(flags.labels)}; name each class once, and call one of them {CLEAN}")
+        remedy = f"name each class once, and call one of them {CLEAN}, or add --task decode if they are not artifacts"
+        raise ModelError(f"--labels is {','.join(flags.labels)}; {remedy}")
     return CLEAN, *others
 
 
-def _cleaner_ending(axes: Axes, shape: Sequence[int], found: Sequence[int], flags: argparse.Namespace) -> list[Step]:
+def _cleaner_ending(probe: Probe, flags: argparse.Namespace) -> list[Step]:
+    axes, shape, found = probe.axes, probe.shape, probe.outputs[0].shape
     same = tuple(found) == tuple(shape)
     if not same and not (axes.channels and _squeezed(found) == _squeezed(shape)):
         raise ModelError(f"it gives {shown(found)} for {shown(shape)}, and a cleaner gives the shape that it takes")
@@ -150,14 +169,14 @@ def _cleaner_ending(axes: Axes, shape: Sequence[int], found: Sequence[int], flag
     return ([] if same else [Step("Reshape", axes.shape(-1, axes.channels or 0))]) + axes.outward()
 
 
-def _detector_ending(axes: Axes, outputs: list[Tensor], flags: argparse.Namespace, assumed: list[str]) -> list[Step]:
-    batch, count = axes.batch or PROBED_WINDOWS, len(flags.labels)
+def _classifier_ending(probe: Probe, flags: argparse.Namespace, task: str, assumed: list[str]) -> list[Step]:
+    outputs, batch, count = probe.outputs, probe.batch, len(flags.labels)
     found = _squeezed(outputs[0].shape)
-    fitting = [[count], [axes.channels or PROBED_CHANNELS, count], *([[1]] if count == 2 else [])]
+    fitting = [[count], *([[probe.channels, count]] if task == "detect" else []), *([[1]] if count == 2 else [])]
     if not (fit := next((sizes for sizes in fitting if _squeezed([batch, *sizes]) == found), None)):
         raise ModelError(
             f"it gives {shown(outputs[0].shape)} for a batch of {batch}, and --labels names {count} classes: "
-            "a detector gives (batch, classes) or (batch, channels, classes)"
+            f"a {NOUNS[task]} gives (batch, classes){' or (batch, channels, classes)' * (task == 'detect')}"
         )
     steps = [Step("Reshape", (1 if batch == 1 else 0, -1, fit[-1]))]
     values = torch.cat([in_torch(steps, output) for output in outputs])

@@ -5,12 +5,14 @@ import onnx
 import torch
 from onnx import TensorProto, compose, helper, version_converter
 
+from edge.models.fitting import Step
 from edge.models.runtimes import onnx_session
 from quantize.errors import ExportError
 from quantize.exporting.onnx.windowed import OPSET, traced
 from quantize.importing.network import Imported
+from quantize.importing.onnx_ends import inputs_of
 from quantize.importing.sources import ExportedSource, OnnxSource
-from quantize.importing.steps import Step, in_onnx, in_torch
+from quantize.importing.steps import in_onnx, in_torch
 
 OLDEST_OPSET = 13  # the added nodes need it
 
@@ -51,14 +53,13 @@ def _own_graph(network: Imported, windows: np.ndarray) -> onnx.ModelProto:
 def _wrapped(own: onnx.ModelProto, network: Imported, batch: int | str) -> bytes:
     model, axes = compose.add_prefix(own, "own:"), network.axes
     graph, nodes = model.graph, list(model.graph.node)
-    constants = {tensor.name for tensor in graph.initializer}
-    source, result = next(value for value in graph.input if value.name not in constants), graph.output[0].name
+    source, result = inputs_of(graph)[0], graph.output[0].name
     kind, name = source.type.tensor_type.elem_type, source.name
     del graph.node[:], graph.input[:], graph.output[:], graph.value_info[:]
     graph.node.append(helper.make_node("Cast", [in_onnx(axes.inward(), graph, "signal")], [name], to=kind))
     graph.node.extend([*nodes, helper.make_node("Cast", [result], ["result"], to=TensorProto.FLOAT)])
     ending = list(network.ending)
-    if network.spec.task == "detect" and batch != 1:
+    if network.spec.task != "clean" and batch != 1:
         ending[0] = Step("Reshape", (0, *ending[0].numbers[1:]))
     graph.node.append(helper.make_node("Identity", [in_onnx(ending, graph, "result")], ["output"]))
     shape = [batch, axes.channels or "channels", axes.samples]

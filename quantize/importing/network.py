@@ -6,10 +6,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from edge.models.fitting import Step
 from edge.models.spec import ModelSpec
 from quantize.importing.axes import Axes
 from quantize.importing.sources import Source
-from quantize.importing.steps import Step, in_torch
+from quantize.importing.steps import in_torch
 from training.network import IGNORED, Batch, Network
 
 

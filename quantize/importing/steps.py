@@ -1,19 +1,14 @@
 """The steps that lead from the runtime's tensors to a network's own and back, in torch and as ONNX nodes."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from onnx import GraphProto, helper, numpy_helper
 from torch import Tensor
 
-
-class Step(NamedTuple):
-    """An ONNX operator, or "Normalise" or "Complement". Those with no numbers work along the last axis."""
-
-    kind: str
-    numbers: tuple[int, ...] = ()
+from edge.models.fitting import Step
 
 
 def in_torch(steps: Sequence[Step], values: Tensor) -> Tensor:

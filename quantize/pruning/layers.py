@@ -32,6 +32,10 @@ def layer_widths(network: Network) -> dict[str, int]:
     return {name: _width(layer) for name, layer in network.named_modules() if isinstance(layer, LAYERS)}
 
 
+def width_at(full: int, share: float) -> int:
+    return max(WIDTH_STEP, WIDTH_STEP * int(full * (1 - share) / WIDTH_STEP + 0.5))
+
+
 def prune(network: Network, share: float, full_widths: Mapping[str, int], batches: Sequence[Batch]) -> Network:
     """A copy in which each layer has lost about `share` of its full width, the units that the loss needs least.
 
@@ -39,8 +43,7 @@ def prune(network: Network, share: float, full_widths: Mapping[str, int], batche
     """
     network = copy.deepcopy(network).eval()
     for name, full in full_widths.items():
-        width = max(WIDTH_STEP, WIDTH_STEP * int(full * (1 - share) / WIDTH_STEP + 0.5))
-        if width < _width(network.get_submodule(name)):
+        if (width := width_at(full, share)) < _width(network.get_submodule(name)):
             network = _narrowed(network, name, width, batches) or network
     return network
 

@@ -52,7 +52,7 @@ class Budget:
         """Why none was chosen, with the figures of the nearest."""
         if affordable := [candidate for candidate in candidates if not self.too_costly(candidate)]:
             least = min(candidate.loss for candidate in affordable)
-            remedy = "try more --steps, less --prune, --precision fp16 or a larger --max-loss"
+            remedy = "try more --steps, less --prune or a larger --max-loss"
             return f"it would lose {least:.2f} {unit} or more, and {self.max_loss:g} is allowed; {remedy}"
         size_kb, time_ms = (min(getattr(one, name) for one in candidates) for name in ("size_kb", "inference_ms"))
         remedy = "widen the budget, or allow more pruning with more --steps or a larger --max-loss"
@@ -60,17 +60,31 @@ class Budget:
 
 
 def search(
-    workshop: Workshop, levels: Sequence[float], precisions: Sequence[str], budget: Budget, channels: int, stop: bool
+    workshop: Workshop,
+    levels: Sequence[float],
+    precisions: Sequence[str],
+    budget: Budget,
+    channels: int,
+    stop: bool,
+    fallbacks: Sequence[str] = (),
 ) -> list[Candidate]:
-    """Each precision at each level of pruning. With `stop`, only for as long as more pruning could help."""
+    """Each precision at each level of pruning. With `stop`, only for as long as more pruning could help.
+
+    Where all of a level lose too much, the `fallbacks` are tried in turn.
+    """
     candidates: list[Candidate] = []
-    for level in sorted(set(levels)):
+    precisions = list(dict.fromkeys(precisions))
+    for done, level in enumerate(levels := sorted(set(levels))):
+        workshop.progress.expect((len(levels) - done) * sum(map(workshop.most_files, (*precisions, *fallbacks))))
         if level and not workshop.prune_to(level):
             say(f"pruning by {level:.0%} would remove nothing more")
             continue
-        latest = [workshop.candidate(precision, budget.max_loss) for precision in dict.fromkeys(precisions)]
+        latest = [workshop.candidate(precision, budget.max_loss) for precision in precisions]
+        for precision in fallbacks:
+            if all(candidate.loss > budget.max_loss for candidate in latest):
+                latest.append(workshop.candidate(precision, budget.max_loss))
         candidates += latest
-        _time(candidates, example_inputs(workshop.spec, channels))
+        _time(candidates, channels)
         hopeless = all(candidate.loss > budget.max_loss for candidate in latest)
         enough = budget.limits_cost and not all(map(budget.objections, latest))
         if stop and (hopeless or enough):
@@ -88,7 +102,8 @@ def _seconds(run: Run, inputs: Sequence[np.ndarray]) -> float:
     return clock() - started_s
 
 
-def _time(candidates: Sequence[Candidate], inputs: Sequence[np.ndarray]) -> None:
-    calls = [partial(_seconds, open_model(candidate.content).run, inputs) for candidate in candidates]
+def _time(candidates: Sequence[Candidate], channels: int) -> None:
+    models = [open_model(candidate.content) for candidate in candidates]
+    calls = [partial(_seconds, model.run, example_inputs(model.spec, channels)) for model in models]
     for candidate, times_s in zip(candidates, interleaved(calls, TIMED_CALLS), strict=True):
         candidate.inference_ms = 1000 * statistics.median(times_s)

@@ -29,14 +29,15 @@ COLUMNS = (
     Column("verdict", "verdict"),
 )
 COLOURS = {"fp32": "#0072b2", "fp16": "#009e73", "int8": "#d55e00"}
-LOSS_UNITS = {"detect": "points", "clean": "dB", "both": "points or dB"}
+LOSS_UNITS = {"detect": "points", "clean": "dB", "both": "points or dB", "decode": "points"}
 # A model that scores no more than this is no better than guessing, or than not cleaning.
 USELESS = {"accuracy": 0.5, "auroc": CHANCE_AUROC, "snr_gain_db": 0.0}
 
 
 def failings(scores: Mapping[str, float]) -> str:
     """The scores at which a small loss says nothing."""
-    low = [column for column in COLUMNS if scores.get(column.key, math.inf) <= USELESS.get(column.key, -math.inf)]
+    useless = USELESS | ({"accuracy": scores["chance"]} if "chance" in scores else {})
+    low = [column for column in COLUMNS if scores.get(column.key, math.inf) <= useless.get(column.key, -math.inf)]
     if scores.get("other_verdicts") == 0:
         return "it gives every window the same verdict"
     return ", ".join(f"{heading} {scores[key]:{style}}" for key, heading, style in low)

@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 import torch
 
 from quantize.exporting.export import Export
 from quantize.pruning.layers import layer_widths, prune
+from quantize.pruning.stream import narrowed
 from tests.support.networks import error, small, windows
 from training.architectures import build
 
@@ -72,3 +74,29 @@ def test_shares_count_from_the_full_width():
     network = small("dclstmae")
     full = layer_widths(network)
     assert set(layer_widths(pruned(pruned(network, 0.25), 0.5, full)).values()) == {1, 16}
+
+
+def scenes(seed, count=3):
+    rng = np.random.default_rng(seed)
+    signal = torch.from_numpy(rng.normal(0, 20, (count, 3, 4 * 128)).astype(np.float32))
+    labels = torch.from_numpy(rng.integers(5, size=(count, 3, 4 * 16)))
+    return {"signal": signal, "labels": labels, "electrodes": torch.randn(count, 3, 12)}
+
+
+def test_the_streaming_network_loses_idle_and_repeated_units_and_gives_the_same():
+    network = build("stream", width=16).eval()
+    with torch.no_grad():
+        for layer in (network.stem, network.hidden):
+            layer.bias.add_(1)
+        for values in (network.stem.weight, network.stem.bias, network.place.weight):
+            values[1::2] = values[::2]
+        for values in network.hidden.parameters():
+            values[:8] = values[8:16]
+        network.spread.weight[::2] = 0
+        for lstm in (network.first, network.second):
+            for values in lstm.parameters():
+                values[::2] = 0
+    narrow, batch = narrowed(network, 8, [scenes(0), scenes(1)]), scenes(2)
+    assert (narrow.spec.stream.state_shape, narrow.hidden.out_features) == ((4, 8), 24)
+    for found, expected in zip(narrow.from_cold(batch)[:2], network.from_cold(batch)[:2], strict=True):
+        assert (found - expected).norm() < 0.01 * expected.norm()

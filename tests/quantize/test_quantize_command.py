@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import edge
-from edge.models.loading import load_model
+from edge.models.loading import default_path, load_model
 from quantize.command import main
 from quantize.searching import workshop
 from tests.support.released import RELEASED
@@ -38,10 +38,19 @@ def test_a_checkpoint_becomes_an_int8_file_that_the_device_runs(quantize, tmp_pa
 
 @pytest.mark.parametrize(("name", "out"), [("detector", "detector.onnx"), ("default --out a.tflite", "a.tflite")])
 def test_the_shipped_checkpoint_is_judged_at_both_tasks(name, out, capsys):
-    assert main(f"{name} --validation-batches 3 --max-loss 2 --precision int8".split()) == 0
+    assert main(f"{name} --validation-batches 3 --max-loss 2 --prune 0 --precision int8".split()) == 0
     assert load_model(out).spec.task == "both"
-    table, said = capsys.readouterr()
-    assert ("AUROC" in table, "SNR gain" in table, "is not pruned" in said) == (True, True, True)
+    table = capsys.readouterr().out
+    assert ("AUROC" in table, "SNR gain" in table) == (True, True)
+
+
+def test_a_size_budget_prunes_the_default_model(capsys):
+    flags = "--max-kb 130 --max-loss 100 --precision int8 --steps 1 --validation-batches 1 --out small.tflite"
+    assert main(f"default {flags}".split()) == 0
+    spec, default = load_model("small.tflite").spec, load_model(default_path()).spec
+    assert spec.stream.state_shape[1] < default.stream.state_shape[1] and "too large" in capsys.readouterr().out
+    assert (spec.thresholds, spec.stream.strengths) == (default.thresholds, default.stream.strengths)
+    assert len(edge.detect(np.random.default_rng(0).normal(0, 10, (3, 1000)), 250, model="small.tflite")) == 4
 
 
 def test_a_budget_gives_the_best_file_that_fits_with_a_table_and_a_plot(quantize, tmp_path, capsys):
@@ -72,7 +81,6 @@ def test_a_file_that_loses_too_much_is_refused_and_the_old_one_stays(quantize, t
         ("detector --out x.pt", "must end in one of .onnx, .tflite"),
         ("detector --out absent/x.onnx", "the folder absent does not exist"),
         ("detector --plot x.txt", "must end in one of .png"),
-        ("default --prune 0.5", "train a narrower one"),
         ("detector --prune 50", "such as 0.5"),
         ("detector --max-kb 0", "--max-kb is 0"),
         ("detector --max-ms nan", "--max-ms is nan"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from edge.errors import EdgeError
-from edge.models.loading import ROLES
+from edge.models.loading import NOUNS, ROLES
 from edge.models.spec import ModelSpec
 
 if TYPE_CHECKING:
@@ -24,11 +24,12 @@ LAYOUTS = {
     "physionet-motion": "physionet:PhysionetMotion",
     "eegdenoisenet": "eegdenoisenet:EegDenoiseNet",
     "unlabelled": "annotated:Unlabelled",
+    "trials": "trials:Trials",
     "simulated": "simulated:Simulated",
 }
 MIXTURES = "mixtures"  # the mixer's scenes: it gives batches, and no recordings to score
 DATASETS = (*LAYOUTS, MIXTURES)
-TRUTHS = {"detect": "labels", "clean": "clean twins", "both": "labels or clean twins"}
+TRUTHS = {"detect": "labels", "clean": "clean twins", "both": "labels or clean twins", "decode": "trials"}
 
 
 class Dataset(Protocol):
@@ -92,7 +93,7 @@ def open_dataset(
         return Mixtures(spec, data, split, seed, cache)
     layout = open_layout(name, data, **options)
     if not any(map(spec.does, layout.tasks)):
-        role, lacking = ROLES.get(spec.task, "detector and cleaner"), TRUTHS[spec.task]
+        role, lacking = NOUNS[spec.task], TRUTHS[spec.task]
         raise EdgeError(
             f"{spec.architecture} is a {role}, and {data} is read as the dataset {name}, which has no {lacking}; "
             "docs/datasets.md shows the layouts"

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from edge.errors import EdgeError
 from edge.models.spec import CLEAN, ModelSpec
+from edge.recordings import Recording
 from edge.recordings.events import read_events
 from training.datasets.labels import IGNORE, Vocabulary
 from training.datasets.recording_folders import Layout, Names
@@ -54,11 +55,9 @@ class Annotated(Labelled):
             self.read(source.paths[0], keep_gaps=len(source.paths) > 1),
             Vocabulary(self.rename, self.new_labels),
         )
-        notes = [(note.onset_s, note.duration_s or 0.0, note.text) for note in recording.annotations]
-        notes += [row[:3] for table in source.paths[1:] for row in read_events(table)]
         events = [
             Event(float(onset_s), float(onset_s + duration_s), vocabulary.label(text, source.name))
-            for onset_s, duration_s, text in notes
+            for onset_s, duration_s, text in notes_of(recording, source)
             if duration_s > 0 and not text.startswith("cue:")
         ]
         marks_clean = any(event.label == CLEAN for event in events)
@@ -74,7 +73,7 @@ class Annotated(Labelled):
 class Unlabelled(Layout):
     """Recordings with no truth, on which only evoked responses can be measured."""
 
-    tasks = ()
+    tasks: ClassVar[Names] = ()
 
     def find(self) -> list[Source]:
         return [self.source(self.data, _with_table(path), self._read) for path in self.paths(self.data)]
@@ -83,6 +82,12 @@ class Unlabelled(Layout):
         take = self.plain_take(source, self.read(source.paths[0], keep_gaps=len(source.paths) > 1))
         tabled = [(row.onset_s, row.text) for table in source.paths[1:] for row in read_events(table)]
         yield replace(take, markers=[*take.markers, *tabled])
+
+
+def notes_of(recording: Recording, source: Source) -> list[tuple[float, float, str]]:
+    """The onset, duration and text of its annotations, and of the rows in the table beside it."""
+    notes = [(note.onset_s, note.duration_s or 0.0, note.text) for note in recording.annotations]
+    return notes + [row[:3] for table in source.paths[1:] for row in read_events(table)]
 
 
 def _with_table(path: Path) -> list[Path]:

@@ -32,7 +32,7 @@ class Windows:
     def __init__(self, layout: Layout, spec: ModelSpec, split: str, cache: Path | None) -> None:
         self.spec, self.provenance = spec, layout.provenance()
         self._layout, self._split = layout, split
-        key = layout.key(split), spec.sampling_rate, spec.filters, self.inputs
+        key = layout.key(split), spec.sampling_rate, spec.filters, self.inputs, self.preparation()
         self._store = Store(self._entries(), key, cache)
         if not self._store.notes:
             raise EdgeError(f"no recording of the {split} split has all the electrodes that the model needs")
@@ -41,6 +41,13 @@ class Windows:
     def inputs(self) -> Sequence[str]:
         """The channels to keep; all of them if empty."""
         return self.spec.montage
+
+    def preparation(self) -> object:
+        """What else the signal follows from, for the cache to tell it by."""
+        return None
+
+    def at_model_rate(self, take: Take, signal: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return matrix @ to_model_rate(signal, take.sampling_rate, self.spec)
 
     def prepared_takes(self) -> Iterator[Take]:
         return self._layout.takes(self._split)
@@ -58,7 +65,7 @@ class Windows:
                     "or leave such recordings out with --data-option skip_incomplete=true"
                 ) from error
             parts = [take.signal] if take.clean is None else [take.signal, take.clean]
-            signal = np.concatenate([matrix @ to_model_rate(part, take.sampling_rate, self.spec) for part in parts])
+            signal = np.concatenate([self.at_model_rate(take, part, matrix) for part in parts])
             note = {
                 "names": list(self.inputs or take.channel_names),
                 "events": take.events,

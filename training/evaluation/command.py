@@ -82,6 +82,8 @@ def _write(path: Path, text: str) -> None:
 
 def _choose_task(arguments: argparse.Namespace, made_for: Mapping[str, str], possible: Sequence[str]) -> str:
     """`made_for` holds each model's task, and `possible` those that the data can score."""
+    if decoder := next((name for name, task in made_for.items() if task == "decode"), None):
+        raise EdgeError(f"{decoder} is a decoder: edge-bench --data scores it on annotated trials")
     by_role = {role: task for task, role in ROLES.items()}
     named = {name: by_role.get(name, task) if name in arguments.models else task for name, task in made_for.items()}
     fixed = {name: task for name, task in named.items() if task in ROLES}

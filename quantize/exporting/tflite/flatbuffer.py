@@ -11,6 +11,12 @@ from edge.models.spec import METADATA_KEY, ModelSpec
 OPERATORS = {code: name for name, code in vars(schema.BuiltinOperator).items() if isinstance(code, int)}
 # Which input of an operator spells out its result's shape. A -1 there stands for "whatever is left".
 SHAPE_INPUTS = {"RESHAPE": 1, "SLICE": 2}
+PRECISIONS = {
+    schema.TensorType.FLOAT32: "fp32",
+    schema.TensorType.FLOAT16: "fp16",
+    schema.TensorType.INT8: "int8",
+    schema.TensorType.UINT8: "int8",
+}
 
 
 def unpack(content: bytes) -> Any:
@@ -93,7 +99,25 @@ def compact(model: Any) -> None:
 def describe(model: Any, spec: ModelSpec) -> None:
     entry = schema.MetadataT()
     entry.name, entry.buffer = METADATA_KEY, add_buffer(model, spec.to_json().encode())
-    model.metadata = [entry]
+    model.metadata = [*(model.metadata or ()), entry]
+
+
+def is_described(model: Any) -> bool:
+    return any(entry.name == METADATA_KEY.encode() for entry in model.metadata or ())
+
+
+def tensorflow_operators(model: Any) -> list[str]:
+    """Those that only the whole of TensorFlow has."""
+    names = [code.customCode.decode(errors="replace") for code in model.operatorCodes if code.customCode]
+    return [name for name in names if name.startswith("Flex")]
+
+
+def weights_by_precision(model: Any) -> dict[str, int]:
+    counts = dict.fromkeys(PRECISIONS.values(), 0)
+    for tensor in (tensor for graph in model.subgraphs for tensor in graph.tensors):
+        if tensor.type in PRECISIONS and is_constant(model, tensor):
+            counts[PRECISIONS[tensor.type]] += 1 if tensor.shape is None else int(np.prod(tensor.shape))
+    return counts
 
 
 def add_buffer(model: Any, data: bytes) -> int:

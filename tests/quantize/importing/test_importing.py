@@ -1,7 +1,5 @@
 """Networks that were made elsewhere, through edge-quantize to the device runtime."""
 
-import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -15,10 +13,7 @@ import edge
 from edge.errors import ModelError
 from edge.models.loading import load_model
 from edge.models.spec import METADATA_KEY, ModelSpec
-from edge.simulation.person import SimulatedPerson
-from quantize.command import main
-from quantize.searching import workshop
-from training import architectures
+from tests.support.importing import noise, quantize, write
 
 SAMPLES = 125
 DETECT = "--rate 125 --labels clean,blink"
@@ -56,49 +51,6 @@ class Swing(nn.Module):
 
     def forward(self, signal):
         return (signal.amax(dim=2) - signal.amin(dim=2)) / 10 - 12
-
-
-def write(network, shape, free=(), **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        axes = {"x": {axis: f"size{axis}" for axis in free}}
-        example = (torch.zeros(shape),)
-        torch.onnx.export(
-            network.eval(), example, "own.onnx", dynamo=False, input_names=["x"], dynamic_axes=axes, **options
-        )
-
-
-@pytest.fixture(scope="module")
-def recordings(tmp_path_factory):
-    folder, person, notes = tmp_path_factory.mktemp("data"), SimulatedPerson(spontaneous=False), []
-    for start_s in range(2, 62, 5):
-        action, label = ("clench", "muscle") if start_s % 20 == 7 else ("blink", "eye")
-        person.cue(action, 0.4, start_s)
-        notes.append(edge.Annotation(start_s, 0.4, label))
-    signal = person.take(64 * 250)[:2]
-    for name, annotations in (("me", notes), ("bare", [edge.Annotation(3, 1, "stimulus")])):
-        edge.write_recording(folder / f"{name}.bdf", edge.Recording(signal, 250, ["Fp1", "Fp2"], annotations))
-    return folder
-
-
-@pytest.fixture(autouse=True)
-def _in_scratch(monkeypatch, tmp_path, recordings):
-    monkeypatch.setattr(workshop, "CALIBRATION_BATCHES", 2)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.setattr(architectures, "_named", {})
-    monkeypatch.chdir(tmp_path)
-    for path in recordings.iterdir():
-        Path(path.name).write_bytes(path.read_bytes())
-    yield
-    sys.modules.pop("theirs", None)
-
-
-def quantize(line):
-    return main(f"--data bare.bdf --out small.onnx --validation-batches 2 {line}".split())
-
-
-def noise(*shape):
-    return torch.randn(*shape, generator=torch.Generator().manual_seed(1)) * 30
 
 
 @pytest.mark.parametrize(
