@@ -84,16 +84,12 @@ def test_the_result_says_where_it_came_from_and_how(study):
 
 
 def test_the_validator_accepts_it(study, tmp_path):
-    bundle = Path(pytest.importorskip("bids_validator_deno").__file__).with_name("bids-validator.js")
+    import bids_validator_deno
+    import deno
+
+    bundle = Path(bids_validator_deno.__file__).with_name("bids-validator.js")
     # Its own command would also allow it the network.
-    validator = [
-        pytest.importorskip("deno").find_deno_bin(),
-        "run",
-        "--allow-read",
-        "--allow-env",
-        "--deny-net",
-        bundle,
-    ]
+    validator = [deno.find_deno_bin(), "run", "--allow-read", "--allow-env", "--deny-net", bundle]
 
     def errors(folder):
         environment = {"DENO_DIR": str(tmp_path / "deno"), "DENO_NO_UPDATE_CHECK": "1"}
