@@ -27,6 +27,7 @@ from edge.recordings.sidecars import not_among
 from edge.recordings.source import Channel
 from edge.recordings.writer import write_draft
 
+SURVEY_SHARE = 0.35  # of the work, roughly
 PREFILTERING_LETTERS = 80  # in an EDF header
 Progress = Callable[[str, float | None], None]  # the stage, and the share of it that is done
 
@@ -43,17 +44,17 @@ class Outcome:
 
 def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress, measure: bool) -> Outcome:
     """Write the job's outputs. `measure` asks for the quality even without a report."""
-    cleaning = Cleaning(reader, settings)
-    findings = cleaning.findings
     measure = measure or bool(job.report)
     triggers = reader.trigger_events() if job.events or job.report else []
-    comparison = Comparison(findings, reader, settings)
     companions = Companions(reader, settings, sorted(set(range(len(reader.channels))) - set(reader.rows)))
     meter = QualityMeter(reader)
     with ExitStack() as stack:
         scratch = {path: stack.enter_context(whole_file(path)) for path in job.outputs}
         for path in scratch.values():
             path.touch()  # a folder that cannot be written to should not cost the whole wait
+        cleaning = Cleaning(reader, settings, lambda share: progress("cleaning", SURVEY_SHARE * share))
+        findings = cleaning.findings
+        comparison = Comparison(findings, reader, settings)
         with writing_to(job.target), closing(_draft(reader, job, settings, companions.rows)) as draft:
             done = 0
             for eeg, others in reader.blocks(draft.other_rows):
@@ -63,12 +64,12 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
                     meter.push(eeg)
                     comparison.push(eeg, cleaned)
                 done += eeg.shape[1]
-                progress("cleaning", done / reader.samples)
+                progress("cleaning", SURVEY_SHARE + (1 - SURVEY_SHARE) * done / reader.samples)
             draft.add_eeg(cleaned := cleaning.flush())
             draft.add_others(companions.flush())
             progress("writing", 1.0)
             draft.annotations = reader.annotations + findings.news(findings.annotations(), reader.annotations)
-            draft.bad_channels += cleaning.dead_channels()
+            draft.bad_channels += cleaning.electrodes.dead_channels()
             notes = reader.notes + companions.notes + _warnings(reader, cleaning)
             notes += write_draft(scratch[job.target], draft)
         if job.events:
@@ -151,9 +152,7 @@ def _warnings(reader: Reader, cleaning: Cleaning) -> list[str]:
     if not findings.count:
         subject = "each part is" if reader.joins else "it is"
         notes.append(f"{subject} shorter than one window of {findings.window_s:g} s, so it has no verdict")
-    if dead := cleaning.dead_channels():
-        notes.append(f"flat or railed for most of the time: {', '.join(dead)}")
-    return notes
+    return notes + cleaning.electrodes.notes()
 
 
 def _summary(reader: Reader, findings: Findings) -> str:

@@ -3,14 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import pairwise
-from statistics import median_low
 
 import numpy as np
 
-from edge.detector import Verdict
 from edge.models.spec import CLEAN, NO_SIGNAL
 from edge.recordings.gaps import runs
 from edge.recordings.recording import Annotation
+from edge.verdicts import Verdict
 
 FAULTS = ("flat", "railed", "missing")
 
@@ -73,26 +72,6 @@ class Findings:
         """The time under each verdict but "clean", the longest first."""
         times = {kind: self.seconds(self.labels == code) for code, kind in enumerate(self.kinds) if kind != CLEAN}
         return {kind: times[kind] for kind in sorted(times, key=lambda kind: -times[kind]) if times[kind]}
-
-    def dead_channels(self) -> dict[str, str]:
-        """Those that are flat or railed for most of the time, each with the commoner of the two."""
-        dead = {}
-        for name, row in zip(self.channel_names, self.states, strict=True):
-            flat, railed = (self.share(row == self.kinds.index(fault)) for fault in ("flat", "railed"))
-            if flat + railed > 0.5:
-                dead[name] = "flat" if flat > railed else "railed"
-        return dead
-
-    def noisy_channels(self) -> list[str]:
-        """Those with an artifact for most of the time, and for twice as long as the usual working channel.
-
-        The eyes do not count, since a sound electrode on the forehead sees them all the time.
-        """
-        codes = [code for code, kind in enumerate(self.kinds[: -len(FAULTS)]) if kind not in (CLEAN, "eye")]
-        left_out = self.ignored | set(self.dead_channels())
-        rows = zip(self.channel_names, self.states, strict=True)
-        shares = {name: self.share(np.isin(row, codes)) for name, row in rows if name not in left_out}
-        return [name for name, share in shares.items() if share > max(0.5, 2 * median_low(shares.values()))]
 
     def artifacts(self) -> list[Annotation]:
         """`BAD_eye` and the like, each with the channels that it affects."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from edge.dsp.signals import kinds_to_remove
 from edge.models.loading import ModelSource
-from edge.offline.cleaning import Cleaning, marked_bad
+from edge.offline.cleaning import Cleaning
 from edge.offline.companions import Companions
+from edge.offline.electrodes import marked_bad
 from edge.offline.settings import Settings
 from edge.recordings import Reader, RecordingError
 from edge.recordings.fif import as_volts, record_band
@@ -55,7 +56,7 @@ def clean_raw(
     own_names = {reader.channels[row].name: raw.ch_names[row] for row in reader.rows}
     for onset_s, duration_s, text, names in cleaning.findings.news(cleaning.findings.annotations(), reader.annotations):
         result.annotations.append(onset_s + raw.first_time, duration_s, text, [[own_names[name] for name in names]])
-    result.info["bads"] = [*raw.info["bads"], *(own_names[name] for name in cleaning.dead_channels())]
+    result.info["bads"] = [*raw.info["bads"], *(own_names[name] for name in cleaning.electrodes.dead_channels())]
     record_band(result.info, settings.band_hz)
     return result
 

@@ -57,17 +57,12 @@ class QualityMeter:
         filler = min(self._filler_samples(), int(self._lost.min()), reader.samples - 1)
         lost = dict(zip(names, ((self._lost - filler) / (reader.samples - filler)).tolist(), strict=True))
         kinds = list(enumerate(findings.kinds))[1 : -len(FAULTS)] if findings.count else []
-        bad = (
-            dict.fromkeys([] if reader.unit_warning else findings.noisy_channels(), "noisy") | cleaning.dead_channels()
-        )
-        bad |= {name: "missing" for name in names if lost[name] > 0.5 + min(lost.values()) / 2}
-        bad |= dict.fromkeys(cleaning.marked_bad, "marked")
         return Quality(
             reader.duration_s,
             reader.sampling_rate,
             findings.share(findings.labels == 0) if findings.count else None,
             {kind: findings.share(findings.labels == code) for code, kind in kinds},
-            {name: bad[name] for name in names if name in bad},
+            cleaning.electrodes.bad_channels(),
             mains_hz if (hum_uv >= LEAST_HUM_UV).any() else reader.mains_hz,
             {name: uv for name, uv in zip(names, hum_uv.tolist(), strict=True) if np.isfinite(uv)},
             lost,

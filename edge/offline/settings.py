@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from edge.dsp.filters import HIGHPASS_ORDER, LOWPASS_ORDER
+from edge.dsp.positions import Positions
 from edge.dsp.preprocessing import Preprocessor
 from edge.dsp.signals import FILTERS, check_filter, kinds_to_remove
 from edge.dsp.zero_phase import ZeroPhase
@@ -80,31 +81,29 @@ class Settings:
     def cleaner_model(self) -> Model:
         return resolve_model(self.cleaner, "clean")
 
-    def new_stream(
-        self, sampling_rate: float, names: Sequence[str], rail_uv: float | None, detect: bool, clean: bool
+    def new_detector(
+        self, sampling_rate: float, names: Sequence[str], positions: Positions | None, rail_uv: float | None
     ) -> Stream:
         return Stream(
             sampling_rate,
             names,
             self.detector_model.spec.window_s,
             model=self.detector_model,
-            cleaner=self.cleaner_model,
             sensitivity=self.sensitivity,
             rail_uv=rail_uv,
-            strength=self.strength,
-            remove=self.remove,
-            detect=detect,
-            clean=clean,
+            positions=positions,
+            clean=False,
             check_unit=False,  # the reader has done so
         )
 
-    def new_cleaner(self, sampling_rate: float, names: Sequence[str]) -> Stream | Hindsight:
+    def new_cleaner(
+        self, sampling_rate: float, names: Sequence[str], positions: Positions | None = None
+    ) -> Stream | Hindsight:
         check_filter(self.filter)
+        choices: dict[str, Any] = {"model": self.cleaner_model, "strength": self.strength, "remove": self.remove}
         if self.filter == "causal":
-            return self.new_stream(sampling_rate, names, None, detect=False, clean=True)
-        return Hindsight(
-            sampling_rate, names, self.filter, model=self.cleaner_model, strength=self.strength, remove=self.remove
-        )
+            return Stream(sampling_rate, names, positions=positions, detect=False, check_unit=False, **choices)
+        return Hindsight(sampling_rate, names, self.filter, positions=positions, **choices)
 
     def new_filter(self, sampling_rate: float, channels: int) -> Preprocessor | ZeroPhase:
         """The stream that gives what a filtering cleaner would if it found no artifact."""

@@ -7,8 +7,9 @@ from scipy.io import savemat
 
 import edge
 from edge.offline.command import main
-from edge.recordings import BdfRecorder
+from edge.recordings import BdfRecorder, Reader
 from edge.recordings.events import read_events
+from edge.recordings.through_mne import from_raw
 from edge.simulation.gestures import NAMES
 from tests.support.recordings import noise
 
@@ -115,3 +116,16 @@ def test_what_we_saved_is_read_whole_and_annotated_once(tmp_path, signal, names)
         recording = edge.read_recording(each)
         assert (recording.channel_names, recording.notes) == (names, [])
         assert [each[:2] for each in recording.annotations if each.text == "BAD_eye"] == [(5.25, 1.5)]
+
+
+@pytest.mark.parametrize("filter_", ["none", "causal"])
+def test_a_files_positions_reach_the_network(signal, filter_):
+    raw = mne.io.RawArray(signal[:, :2000] / 1e6, mne.create_info(list(NAMES), 250, "eeg"), verbose="error")
+    numbers = [f"E{number}" for number in range(1, 9)]
+    raw.set_montage("easycap-M1").rename_channels(dict(zip(NAMES, numbers, strict=True)))
+    positions = Reader(from_raw(raw)).positions
+    placed, unplaced = (
+        edge.clean(signal[:, :2000], 250, numbers, filter=filter_, positions=p) for p in (positions, {})
+    )
+    assert np.abs(placed - unplaced).max() > 1
+    np.testing.assert_allclose(edge.clean_raw(raw, filter=filter_).get_data() * 1e6, placed, atol=0.01)
