@@ -49,6 +49,11 @@ class Source(ABC):
     # The latest measurement, by channel name, as far as it got. The dict is replaced, and never changed.
     impedance_kohm: dict[str, float] = {}  # noqa: RUF012
 
+    @property
+    def backlog_s(self) -> float:
+        """The signal that has arrived and waits to be read. Any thread may ask."""
+        return 0.0
+
     def open(self) -> None:  # noqa: B027
         """Start the stream."""
 
@@ -97,6 +102,7 @@ def _passed_on(name: str) -> Any:
 class Wrapper(Source):
     """Passes a source on, for a subclass to change a part of it."""
 
+    backlog_s = _passed_on("backlog_s")
     battery_percent = _passed_on("battery_percent")
     measures_impedance = _passed_on("measures_impedance")
     measuring_impedance = _passed_on("measuring_impedance")

@@ -35,11 +35,18 @@ class Reconnecting(Wrapper):
         self._queued = 0
         self._lost = 0  # samples that come before the chunks, and were dropped or never arrived
         self._heard_s = 0.0  # the time up to which the stream is accounted for
+        self._asked_s: float | None = None  # when the board was last asked for samples, while it streams
         self._crash: Exception | None = None
         self._ended = False
         self._counted = self._from_board = 0  # samples so far: all of ours, and the board's own count
         self._markers: list[tuple[int, str]] = []
         self.timeline: Timeline = Timeline(board.sampling_rate)
+
+    @property
+    def backlog_s(self) -> float:
+        """In our queue, and in the port while the thread that empties it is kept waiting."""
+        asked_s = self._asked_s
+        return self._queued / self.sampling_rate + (0.0 if asked_s is None else time.monotonic() - asked_s)
 
     def open(self) -> None:
         if not self._wait:
@@ -90,6 +97,7 @@ class Reconnecting(Wrapper):
                 self._crash = error
                 return
             finally:
+                self._asked_s = None
                 self._source.close()
             is_open = False
             self._stop.wait(retry_s)
@@ -100,6 +108,7 @@ class Reconnecting(Wrapper):
         last_s, heard = time.monotonic(), False
         while not self._stop.is_set():
             asked_s, measuring = time.monotonic(), self.measuring_impedance
+            self._asked_s = None if measuring else asked_s
             if (chunk := self._source.read()) is None:
                 self._ended = True
                 break

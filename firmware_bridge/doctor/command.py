@@ -25,6 +25,7 @@ CHECKS: dict[str, Callable[[Subject], Iterator[Finding]]] = {
     "models": software.check_models,
     "service": software.check_service,
     "power": hardware.check_power,
+    "clock": hardware.check_clock,
     "storage": hardware.check_storage,
     "gpio": hardware.check_gpio,
     "ports": hardware.check_ports,

@@ -2,11 +2,13 @@
 
 import os
 import shutil
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from edge.bench.machine import condition
 from edge.errors import EdgeError
+from firmware_bridge import box
 from firmware_bridge.boards.bluetooth.radio import BLOCKED, NO_ADAPTER
 from firmware_bridge.boards.brainflow_builds import need_of
 from firmware_bridge.boards.names import BLUETOOTH_BOARDS, CYTONS, PIEEGS
@@ -19,6 +21,7 @@ from firmware_bridge.doctor.subject import Subject, Unchecked
 SYS, DEV = Path("/sys"), Path("/dev")
 MAX_LATENCY_MS = 2
 LOW_DISK_BYTES = 500_000_000
+CLOCK_SETTERS = {"network": "the network", "page": "the live page", "battery": "a clock with a battery"}
 
 
 def check_ports(subject: Subject) -> Iterator[Finding]:
@@ -112,6 +115,17 @@ def check_power(subject: Subject) -> Iterator[Finding]:
         yield Finding("warn", f"{', '.join(throttling)}: give the Pi a heat sink or more air")
     else:
         yield Finding("ok", "there has been no under-voltage or throttling")
+
+
+def check_clock(subject: Subject) -> Iterator[Finding]:
+    source, now = box.clock_source(), time.strftime("%Y-%m-%d %H:%M %Z")
+    if source is None:
+        remedy = "set it from the live page, or connect the Pi to the internet"
+        yield Finding("warn", f"the clock was never set, and says {now}, so recordings get a wrong start: {remedy}")
+    elif source in CLOCK_SETTERS:
+        yield Finding("ok", f"it is {now}, as set by {CLOCK_SETTERS[source]}")
+    else:
+        raise Unchecked("only a Raspberry Pi forgets the time")
 
 
 def check_storage(subject: Subject) -> Iterator[Finding]:

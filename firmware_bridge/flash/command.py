@@ -21,7 +21,8 @@ from firmware_bridge.flash.system import RELEASES
 from firmware_bridge.flash.targets import Folder, Image, Target
 from firmware_bridge.run.config import DRIVERS
 
-SETTING_FLAGS = ("board", "port", "driver", "lsl_in", "lsl_markers", "web", "web_key", "detector", "cleaner")
+SETTING_FLAGS: tuple[str, ...] = ("board", "port", "driver", "lsl_in", "lsl_markers", "detector", "cleaner", "save")
+SETTING_FLAGS += ("web", "web_key", "web_shutdown")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -46,8 +47,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--driver", choices=DRIVERS, help="auto uses a built-in driver, unless the card has a build of BrainFlow")
     add("--lsl-in", metavar="NAME", help="take the EEG from this Lab Streaming Layer stream, in place of a board")
     add("--lsl-markers", metavar="NAME", help="save the markers of this LSL stream with the signal")
+    add("--save", metavar="FOLDER", help="record on the Pi, such as in recordings/; '' turns it off")
     add("--web", metavar="[HOST:]PORT", help="serve the live page, with 0.0.0.0:8080 to phones too; '' turns it off")
     add("--new-key", dest="web_key", action="store_const", const="", help="give the page a new secret address")
+    add("--web-shutdown", action=argparse.BooleanOptionalAction, help="let the page shut the Pi down")
     add("--detector", metavar="MODEL", help="your own detector; '' goes back to the default")
     add("--cleaner", metavar="MODEL", help="your own cleaner; '' goes back to the default")
     add(

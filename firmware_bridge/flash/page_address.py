@@ -29,7 +29,8 @@ def show_page(config: Config, target: Target) -> None:
     print(f"The live page, on the Pi's network: {url}")
     with suppress(UnicodeEncodeError):  # an output without block characters
         print(qr_code(url, coloured=sys.stdout.isatty()))
-    print("Anyone who has this address can see the signal and fetch the recordings.")
+    powers = ", set the clock and shut the Pi down" if config.web_shutdown else " and set the clock"
+    print(f"Anyone who has this address can see the signal, fetch the recordings{powers}.")
 
 
 def pi_name(target: Target) -> str:

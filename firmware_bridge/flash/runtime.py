@@ -24,7 +24,8 @@ MANIFEST_VERSION = 1
 PROJECT = "eeg-edge"
 PACKAGES = ("edge", "firmware_bridge")
 DEVICE = Path(__file__).parent / "device"
-DEVICE_FILES = ("eeg-edge-install.service", "eeg-edge.service", "99-eeg-edge.rules", "install.py")
+BOX_FILES = ("eeg-edge-box.socket", "eeg-edge-box@.service", "box.sh")
+DEVICE_FILES = ("eeg-edge-install.service", "eeg-edge.service", "99-eeg-edge.rules", *BOX_FILES, "install.py")
 BLUETOOTH_RULES = "99-eeg-edge-bluetooth.rules"  # where the installer finds it, it unblocks Bluetooth
 # PyPI's BrainFlow has no ARM libraries, and only edge-flash reads YAML and draws QR codes.
 LEFT_OUT = ("brainflow", "pyyaml", "segno")

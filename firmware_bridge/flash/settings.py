@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from hashlib import sha256
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from edge.errors import EdgeError
 from firmware_bridge.boards.board_flags import SOURCES, with_one_source
@@ -43,7 +44,7 @@ class Settings:
         return {extra for extra, needed in (("tflite", tflite), ("lsl", _uses_lsl(self.config))) if needed}
 
 
-def choose_settings(target: Target, system: System, source: Path | None, flags: Mapping[str, str]) -> Settings:
+def choose_settings(target: Target, system: System, source: Path | None, flags: Mapping[str, Any]) -> Settings:
     """The config in `source`, or else the card's, or else the template, with the flags' changes."""
     changes = dict(flags)
     if source:
@@ -69,6 +70,8 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
         config = config.updated({"port": ""})  # it was the other board's
     if config.web and not config.web_key:
         config = config.updated({"web_key": ("web_key" not in flags and _key_on_card(target)) or new_key()})
+    if flags.get("web_shutdown") and not config.web:
+        raise EdgeError("--web-shutdown needs the live page: add --web 0.0.0.0:8080")
     _check_settings(config, system)
     for role in ROLES:
         _check_place(role, getattr(config, role), target, system, models)

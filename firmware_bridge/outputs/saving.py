@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from edge.recordings.edf.parts import labels_for, number_field
 from edge.recordings.recording import GAP, PADDING
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.annotations import Markers, Spans, marker_text
+from firmware_bridge.outputs.dating import Dating, next_path
 from firmware_bridge.outputs.names import short_names
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.worker import Worker
@@ -74,8 +75,9 @@ class Saver:
         # The recorder finds the gaps by itself.
         self._events = deque(each for each in source.annotations if each.text not in (GAP, PADDING))
         self._file: BdfRecorder | None = None
-        self._paths: list[Path] = []
-        self._first = self._written = self._heard = 0
+        self._files: list[BdfRecorder] = []
+        self._dating = Dating(renames=not self._name)
+        self._first = self._written = self._heard = self._handled = 0
         self._markers = Markers()
         self._worker = Worker(self._write, WAITING_BLOCKS if source.realtime else None)
 
@@ -83,6 +85,11 @@ class Saver:
     def path(self) -> Path | None:
         """The file that is being written."""
         return file.path if (file := self._file) else None
+
+    @property
+    def backlog_s(self) -> float:
+        """The signal that waits for the disk."""
+        return (self._position - self._handled) / self._rate
 
     def is_recording(self, name: str) -> bool:
         """Whether a file in the folder is a recording. Beside a named file, only its numbered kin are."""
@@ -111,9 +118,11 @@ class Saver:
             self._end_file()
         except (EdgeError, OSError) as error:
             self._fail(error)
+        self._dating.correct(at_once=True)
 
     def summary(self) -> list[str]:
-        lines = [f"saved {path}" for path in self._paths if os.path.lexists(path)] or ["nothing was saved"]
+        lines = [f"saved {file.path}" for file in self._files if os.path.lexists(file.path)] or ["nothing was saved"]
+        lines += filter(None, [self._dating.warning])
         if given := self._markers.given:
             outside = given - self._markers.saved
             lines.append(
@@ -138,8 +147,10 @@ class Saver:
             else:
                 self._spans.take(end / self._rate)
                 self._markers.take(end, end)
+            self._dating.correct()
         except Exception as error:
             self._fail(error)
+        self._handled = end
 
     def _annotate(self, file: BdfRecorder, until: int) -> None:
         first_s = self._first / self._rate
@@ -178,17 +189,19 @@ class Saver:
         tempfile.TemporaryFile(dir=self.folder).close()
 
     def _begin_file(self, position: int) -> None:
-        now = datetime.now()
+        now, age_s = self._dating.now(), (self._position - position + self._raw.shape[1]) / self._rate
         if self._source.start is not None:
             start = self._source.start + timedelta(seconds=position / self._rate)
         else:
-            start = now - timedelta(seconds=(self._position - position + self._raw.shape[1]) / self._rate)
-        first = self.folder / (self._name or f"eeg-{now:%Y%m%d-%H%M%S}.bdf")
+            start = now - timedelta(seconds=age_s)
+        first = self.folder / self._name if self._name else next_path(self.folder, now)
         numbered = (first.with_stem(f"{first.stem}-{number}") for number in itertools.count(2))
         path = next(path for path in itertools.chain([first], numbered) if not os.path.lexists(path))
         names = self._source.channel_names
         self._file = BdfRecorder(path, self._rate, [*names, *_cleaned_names(names)], start=start)
-        self._paths.append(path)
+        self._files.append(self._file)
+        if self._source.start is None:
+            self._dating.add(self._file, start, age_s)
         self._first = self._written = position
 
     def _end_file(self) -> None:

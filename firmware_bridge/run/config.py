@@ -56,6 +56,7 @@ class Config:
     lsl_markers: str = ""
     web: str = ""
     web_key: str = ""
+    web_shutdown: bool = False
 
     @property
     def cleans(self) -> bool:
@@ -188,7 +189,7 @@ def _web_key(value: Any) -> str:
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save", "lsl_in", "lsl_markers"), _text),
-    **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl"), _switch),
+    **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl", "web_shutdown"), _switch),
     "stream": _text,
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),

@@ -69,11 +69,11 @@ class Wiring(ExitStack):
         from firmware_bridge.outputs.web.address import new_key
         from firmware_bridge.outputs.web.page import LivePage
 
-        key = self._config.web_key or new_key()
+        key, may_shut_down = self._config.web_key or new_key(), self._config.web_shutdown
         markers: deque[tuple[int, str]] = deque()
 
         def make() -> LivePage:
-            page = LivePage(self._config.web, key, self._source, self._tally, saver, markers)
+            page = LivePage(self._config.web, key, self._source, self._tally, saver, markers, may_shut_down)
             self._addresses[:] = page.addresses
             for address in page.addresses:
                 say(f"live page: {address}")

@@ -57,7 +57,8 @@ def simulated_signal():
 
 
 def test_the_units_pass_systemds_verification(pi):
-    result = pi.run("systemd-analyze", "verify", "--man=no", "eeg-edge.service", "eeg-edge-install.service")
+    units = ("eeg-edge.service", "eeg-edge-install.service", "eeg-edge-box.socket", "eeg-edge-box@0.service")
+    result = pi.run("systemd-analyze", "verify", "--man=no", *units)
     assert (result.returncode, result.stdout + result.stderr) == (0, "")
 
 

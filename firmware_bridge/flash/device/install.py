@@ -34,6 +34,7 @@ CURRENT, RELEASES = HOME / "current", HOME / "releases"
 SERVICE, UPDATER, RULES = "eeg-edge.service", "eeg-edge-install.service", "99-eeg-edge.rules"
 BLUETOOTH_RULES, UDEV = "99-eeg-edge-bluetooth.rules", Path("/etc/udev/rules.d")
 UNITS = Path("/etc/systemd/system")
+BOX_UNITS, BOX_SCRIPT = ("eeg-edge-box.socket", "eeg-edge-box@.service"), "box.sh"  # older releases lack these
 GROUPS = ("dialout", "gpio", "plugdev", "bluetooth", "spi")
 SPARE_BYTES = 50_000_000
 STEP_TIMEOUT_S = 600
@@ -156,7 +157,7 @@ def unpack(manifest: dict[str, Any], release: Path) -> None:
     for name in manifest["files"]:
         if name.endswith(".whl"):
             unpack_wheel(PAYLOAD / name, release / "lib")
-    for name in {SERVICE, UPDATER, RULES, BLUETOOTH_RULES} & set(manifest["files"]):
+    for name in {SERVICE, UPDATER, RULES, BLUETOOTH_RULES, *BOX_UNITS, BOX_SCRIPT} & set(manifest["files"]):
         put(release / name, (PAYLOAD / name).read_bytes())
     for command, entry_point in manifest["commands"].items():
         module, function = entry_point.split(":")
@@ -184,6 +185,7 @@ def system_files(release: Path) -> dict[Path, bytes]:
             UDEV / name: (release / name).read_bytes() for name in (RULES, BLUETOOTH_RULES) if (release / name).exists()
         },
         **{UNITS / name: (release / name).read_bytes() for name in (UPDATER, SERVICE)},
+        **{UNITS / name: (release / name).read_bytes() for name in BOX_UNITS if (release / name).exists()},
     }
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from edge.recordings.edf.parts import BDF_BYTES, RECORD_COUNT_AT
+from firmware_bridge.outputs.dating import NAME_PATTERN
 from firmware_bridge.outputs.saving import Saver
 from firmware_bridge.outputs.web.server import Refusal, Response
 
@@ -47,12 +48,14 @@ def download(saver: Saver | None, name: str) -> Response:
     return Response(head, "application/octet-stream", headers=headers, rest=(file, size - len(head)))
 
 
-def _recordings(saver: Saver) -> Iterator[tuple[float, str, int]]:
+def _recordings(saver: Saver) -> Iterator[tuple[tuple[str, float], str, int]]:
+    """Each with its place in order. Our own names keep that even when the clock is wrong."""
     with os.scandir(saver.folder) as entries:
         for entry in entries:
             with suppress(OSError):
                 if entry.name.isprintable() and saver.is_recording(entry.name) and entry.is_file(follow_symlinks=False):
-                    yield entry.stat().st_mtime, entry.name, entry.stat().st_size
+                    dated = entry.name if NAME_PATTERN.fullmatch(entry.name) else ""
+                    yield (dated, entry.stat().st_mtime), entry.name, entry.stat().st_size
 
 
 def _whole_records(file: Any) -> tuple[bytes, int]:

@@ -13,10 +13,11 @@ from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.tally import Tally
-from firmware_bridge.outputs.web import downloads
+from firmware_bridge.outputs.web import box_routes, downloads
 from firmware_bridge.outputs.web.address import new_key, page_urls, split_address
 from firmware_bridge.outputs.web.monitor import MARKER_LETTERS, Monitor
 from firmware_bridge.outputs.web.server import Refusal, Request, Response, Server
+from firmware_bridge.outputs.web.turns import Turns, signal_queues
 
 if TYPE_CHECKING:
     from firmware_bridge.outputs.saving import Saver
@@ -44,7 +45,9 @@ class LivePage:
         tally: Tally,
         saver: "Saver | None",
         markers: deque[tuple[int, str]],
+        may_shut_down: bool = False,
     ) -> None:
+        self._box = box_routes.BoxRoutes(may_shut_down)
         self._source, self._tally, self._saver, self._markers = source, tally, saver, markers
         self._monitor = Monitor(source, tally)
         self._run = new_key()[:8]  # tells a viewer that the counts have begun again
@@ -53,8 +56,9 @@ class LivePage:
         self._marked: OrderedDict[str, int] = OrderedDict()
         self._marked_s: deque[float] = deque(maxlen=MARKERS_PER_S)
         host, port = split_address(address)
+        turns = Turns(lambda: signal_queues(source, saver))
         try:
-            self._server = Server(host, port, key, self._answer)
+            self._server = Server(host, port, key, self._answer, turns)
         except (OSError, UnicodeError, TypeError) as error:  # the last two are for a host that is no name at all
             remedies = {errno.EADDRINUSE: "choose another port", errno.EACCES: "choose a port above 1023"}
             remedy = remedies.get(getattr(error, "errno", 0), "give one of this machine's addresses, or 0.0.0.0")
@@ -70,6 +74,8 @@ class LivePage:
 
     def _answer(self, request: Request) -> Response:
         path = request.path or "index.html"
+        if path in box_routes.METHODS:
+            return self._box.answer(request)
         if request.method != ("POST" if path == "marker" else "GET"):
             raise Refusal(405, f"{'POST' if path == 'marker' else 'GET'} is the only method here.")
         if path == "state":

@@ -9,18 +9,21 @@ import socketserver
 import threading
 import time
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from http import HTTPStatus
 from typing import Any, BinaryIO
 from urllib.parse import parse_qsl, unquote
+
+from firmware_bridge.outputs.web.turns import Turns
 
 MAX_CONNECTIONS = 32
 MAX_HEAD_BYTES = 16_384  # a browser also sends the cookies of whatever else this host serves
 MAX_BODY_BYTES = 2048
 REQUEST_S = 5.0  # for a whole request to arrive, and for an answer to be taken
 DOWNLOAD_S = 30.0  # for which a download may stand still
-CPU_SHARE = 0.1  # of one core, for all viewers together
+DOWNLOAD_BYTES = 262_144  # in each turn
+ACCEPT_S = 0.002  # between new connections
 HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
@@ -64,10 +67,10 @@ class Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = os.name == "posix"  # on Windows, this would let two programs share the port
     request_queue_size = 64
 
-    def __init__(self, host: str, port: int, key: str, answer: Callable[[Request], Response]) -> None:
-        self._key, self._answer = key, answer
+    def __init__(self, host: str, port: int, key: str, answer: Callable[[Request], Response], turns: Turns) -> None:
+        self._key, self._answer, self._turns = key, answer, turns
         self._links: dict[socket.socket, bool] = {}  # oldest first, with whether each has shown the key
-        self._changed, self._turn = threading.Condition(), threading.Lock()
+        self._changed = threading.Condition()
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         super().__init__((host, port), socketserver.BaseRequestHandler)
         threading.Thread(target=self.serve_forever, args=(0.2,), name="live page", daemon=True).start()
@@ -82,7 +85,7 @@ class Server(socketserver.ThreadingTCPServer):
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
         """When all places are taken, a connection that has not shown the key gives up its own."""
-        self._rest(0.0002)
+        time.sleep(ACCEPT_S)
         with self._changed:
             if len(self._links) >= MAX_CONNECTIONS:
                 stranger = next((link for link, known in self._links.items() if not known), None)
@@ -99,7 +102,8 @@ class Server(socketserver.ThreadingTCPServer):
             request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             unread = bytearray()
             while self._serve(request, unread):
-                pass
+                self._turns.charge()
+        self._turns.charge()
 
     def shutdown_request(self, request: Any) -> None:
         with self._changed:
@@ -109,15 +113,12 @@ class Server(socketserver.ThreadingTCPServer):
 
     def _serve(self, link: socket.socket, unread: bytearray) -> bool:
         """Answer one request, and say whether another may follow."""
-        began_s, method, goes_on = time.thread_time(), "", False
+        method, goes_on = "", False
         try:
             method, target, body, stays = _read(link, unread)
             response, goes_on = self._route(link, method, target, body), stays
         except Refusal as refusal:
             response = refusal.response
-        except OSError:
-            self._rest(time.thread_time() - began_s)
-            raise
         file, size = response.rest or (None, 0)
         try:
             headers = {**HEADERS, "Content-Type": response.kind, "Content-Length": len(response.body) + size}
@@ -127,14 +128,23 @@ class Server(socketserver.ThreadingTCPServer):
             link.sendall("\r\n".join([*lines, "", ""]).encode())
             if method != "HEAD":
                 link.sendall(response.body)
-            self._rest(time.thread_time() - began_s)
-            if file and size and method != "HEAD":
-                link.settimeout(DOWNLOAD_S)
-                return link.sendfile(file, len(response.body), size) == size and goes_on
+            if method == "POST" or response.status >= 300:  # these may have had no turn
+                self._turns.wait()
+            if file and method != "HEAD":
+                return self._send_file(link, file, len(response.body), size) and goes_on
             return goes_on
         finally:
             if file:
                 file.close()
+
+    def _send_file(self, link: socket.socket, file: BinaryIO, start: int, size: int) -> bool:
+        """In pieces, since a download shares the card with the recording. This says whether all was sent."""
+        link.settimeout(DOWNLOAD_S)
+        for sent in range(0, size, DOWNLOAD_BYTES):
+            self._turns.wait()
+            if link.sendfile(file, start + sent, piece := min(DOWNLOAD_BYTES, size - sent)) < piece:
+                return False
+        return True
 
     def _route(self, link: socket.socket, method: str, target: str, body: bytes) -> Response:
         place, _, query = target.partition("?")
@@ -147,12 +157,9 @@ class Server(socketserver.ThreadingTCPServer):
         if not slash:
             return Response(b"", status=307, headers={"Location": f"/{self._key}/"})
         method = "GET" if method == "HEAD" else method
-        return self._answer(Request(method, unquote(path), dict(parse_qsl(query)), body))
-
-    def _rest(self, worked_s: float) -> None:
-        """Threads pause one after another, in proportion to their work, which leaves the time to the verdicts."""
-        with self._turn:
-            time.sleep(min(worked_s, 0.02) * (1 / CPU_SHARE - 1))
+        # A marker is placed when it arrives, so a POST has its turn afterwards.
+        with nullcontext() if method == "POST" else self._turns.turn():
+            return self._answer(Request(method, unquote(path), dict(parse_qsl(query)), body))
 
 
 def _read(link: socket.socket, unread: bytearray) -> tuple[str, str, bytes, bool]:

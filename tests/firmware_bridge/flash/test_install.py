@@ -2,6 +2,7 @@
 
 import pytest
 
+from firmware_bridge import box
 from firmware_bridge.flash.first_boot import EARLY_HOOK
 from firmware_bridge.run.config_file import read_config
 from tests.support.cards import make_card
@@ -28,6 +29,10 @@ def test_the_first_boot_sets_up_the_service_and_runs_once(root, flash):
     assert 'ATTR{latency_timer}="1"' in (root.path / "etc/udev/rules.d/99-eeg-edge.rules").read_text()
     assert {"dialout", "gpio", "spi"} <= set(root.run("id", "-Gn", "eeg-edge").stdout.split())
     assert 0 < int(root.run("id", "-u", "eeg-edge").stdout) < 1000
+    helper = root.path / "opt/eeg-edge/releases" / root.release / "box.sh"
+    assert root.exec_start("eeg-edge-box@.service")[1:] == ["/opt/eeg-edge/current/box.sh", f"/{box.SET_BY_PAGE}"]
+    assert (helper.stat().st_uid, helper.stat().st_mode & 0o022) == (0, 0)
+    assert f"ListenStream=/{box.HELPER}\n" in (root.path / "etc/systemd/system/eeg-edge-box.socket").read_text()
     assert root.run("edge-run", "--help").stdout.startswith("usage: edge-run")
     assert "up to date" in flash(root.boot)
 

@@ -45,3 +45,16 @@ def test_a_page_on_loopback_gets_no_code_that_a_phone_could_not_open(card, flash
     assert address(printed).startswith("http://127.0.0.1:8080/")
     assert "--web 0.0.0.0:8080" in printed
     assert "\u2588" not in printed
+
+
+def test_shutting_down_from_the_page_is_off_until_it_is_asked_for(card, flash):
+    def config():
+        return read_config(card / "eeg-edge.toml")
+
+    flash(card, "--web-shutdown", refused="add --web")
+    assert "shut the Pi down" not in flash(card, "--web", "0.0.0.0:8080", "--save", "recordings/")
+    assert (config().web_shutdown, config().save) == (False, f"{card}/recordings/")
+    flash(card, "--web-shutdown")
+    assert "shut the Pi down" in flash(card) and config().web_shutdown
+    flash(card, "--no-web-shutdown")
+    assert not config().web_shutdown
