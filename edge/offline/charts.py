@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.html_page import Html, tag
+from edge.electrodes import Span
+from edge.html_page import Html, join, tag
+from edge.offline.averages import Average
 from edge.offline.comparison import Excerpt
 from edge.offline.findings import Findings
 from edge.recordings.gaps import runs
@@ -16,6 +18,7 @@ SHADES = 4
 # Okabe and Ito's colours, which people with colour blindness can tell apart; faults are grey.
 _COLOURS = {"eye": "#0072b2", "muscle": "#d55e00", "electrode": "#cc79a7", "motion": "#009e73"}
 _COLOURS |= {"no_signal": "#222222", "flat": "#8d949c", "railed": "#555b63", "missing": "#c3c8ce"}
+_COLOURS |= {"repaired": "#f0e442"}
 _SPARE_COLOURS = ("#7b3294", "#e69f00", "#56b4e9", "#8c6d31")
 _TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600)
 
@@ -30,7 +33,18 @@ def clock(seconds: float) -> str:
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}" if minutes >= 60 else f"{minutes}:{second:02}"
 
 
-def _svg(width: int, height: float, description: str, parts: Sequence[str]) -> Html:
+def percent(share: float | None) -> str:
+    return "" if share is None else "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}" if share else "0%"
+
+
+def key(text: str, colour: str) -> Html:
+    return tag("span", tag("i", style=f"background:{colour}"), text, class_="key")
+
+
+BEFORE_AND_AFTER = join(key("before (filtered only)", "#eb9a6b"), key("after", "#12355b"))
+
+
+def svg(width: int, height: float, description: str, parts: Sequence[str]) -> Html:
     """`parts` are markup, so any text in them must have been through `tag`."""
     return tag("svg", *map(Html, parts), viewBox=f"0 0 {width} {height:g}", role="img", aria_label=description)
 
@@ -53,8 +67,11 @@ def _curve(style: str, xs: np.ndarray, ys: np.ndarray) -> str:
     return _path(style, "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in points) for points in stretches))
 
 
-def timeline(findings: Findings) -> Html:
-    """A row for the verdicts and one for each channel. Where a column spans many windows, paler means fewer."""
+def timeline(findings: Findings, faults: Sequence[Span], sampling_rate: float) -> Html:
+    """A row for the verdicts and one for each channel. Where a column spans many windows, paler means fewer.
+
+    A line runs through each of an electrode's `faults`.
+    """
     left, width, pitch = 116, 770, 20 if len(findings.channel_names) <= 32 else 13
     edges = np.linspace(0, findings.count, min(TIMELINE_COLUMNS, findings.count) + 1).round().astype(int)
     xs = left + width * np.append(findings.spans_s[:, 0], findings.spans_s[-1, 1])[edges] / findings.duration_s
@@ -75,12 +92,20 @@ def timeline(findings: Findings) -> Html:
         middle = top + pitch / 2 + 3
         usable = "not judged" if place and name in findings.ignored else f"{findings.share(states == 0):.0%}"
         parts += [_name(left - 6, middle, name), _label(950, middle, usable, "end")]
+    per_sample = width / (findings.duration_s * sampling_rate)
+    lines: dict[tuple[int, str], set[str]] = {}
+    for each in faults:
+        first, stop = round(left + per_sample * each.start), math.ceil(left + per_sample * each.stop)
+        lines.setdefault((each.row, each.state), set()).add(f"M{first} {23 + (each.row + 1.5) * pitch:g}H{stop}")
+    for (row, state), strokes in lines.items():
+        title = tag("title", findings.channel_names[row], ": ", state)
+        parts.append(tag("path", title, d="".join(sorted(strokes)), stroke="#000", stroke_width="1.5"))
     bottom = 24 + (len(findings.channel_names) + 1) * pitch
     step_s = next((each for each in _TIME_STEPS_S if findings.duration_s / each <= 10), findings.duration_s // 10)
     for time_s in np.arange(0, findings.duration_s + 1e-9, step_s):
         x = left + width * time_s / findings.duration_s
         parts += [_path("axis", f"M{x:.1f} {bottom}v4"), _label(x, bottom + 16, clock(time_s))]
-    return _svg(960, bottom + 22, "Artifacts by channel and time", parts)
+    return svg(960, bottom + 22, "Artifacts by channel and time", parts)
 
 
 def traces(excerpt: Excerpt, names: Sequence[str], sampling_rate: float, window_s: float) -> Html:
@@ -101,11 +126,38 @@ def traces(excerpt: Excerpt, names: Sequence[str], sampling_rate: float, window_
     for second in range(math.ceil(excerpt.start_s), math.ceil(excerpt.start_s + samples / sampling_rate)):
         x = left + per_s * (second - excerpt.start_s)
         parts += [_path("axis", f"M{x:.1f} {bottom}v4"), _label(x, bottom + 16, clock(second))]
+    parts += _scale(bottom, reach_uv, per_uv)
+    return svg(470, bottom + 22, "The signal before and after cleaning", parts)
+
+
+def averages(average: Average, rows: Sequence[int], names: Sequence[str], least_uv: float, description: str) -> Html:
+    """Positive is up. The scale reaches the largest value, and `least_uv` at least."""
+    left, width, pitch = 112, 340, 64
+    pair, times_s, bottom = average.pair[:, list(rows)], average.times_s, pitch * len(rows) + 4
+    per_s = width / (times_s[-1] - times_s[0])
+    xs, zero_x = left + per_s * (times_s - times_s[0]), left - per_s * times_s[0]
+    reach_uv = max(least_uv, float(np.abs(np.nan_to_num(pair)).max()))
+    per_uv = 0.6 * pitch / reach_uv
+    parts = [_path("grid", f"M{zero_x:.1f} 0V{bottom + 8}")]
+    for place, row in enumerate(rows):
+        middle = 8 + pitch * (place + 0.5)
+        parts += [_name(left - 6, middle + 4, names[row]), _path("grid", f"M{left} {middle}h{width}")]
+        for style, values in zip(("before broad", "after"), pair[:, place], strict=True):
+            parts.append(_curve(style, xs, middle - per_uv * values))
+    bottom, step_s = bottom + 8, 0.2 if per_s > 250 else 0.5
+    for tick in range(round(times_s[0] / step_s), round(times_s[-1] / step_s) + 1):
+        x = zero_x + per_s * tick * step_s
+        parts += [_path("axis", f"M{x:.1f} {bottom}v4"), _label(x, bottom + 16, f"{tick * step_s:.1f} s")]
+    return svg(470, bottom + 22, description, parts + _scale(bottom, reach_uv, per_uv))
+
+
+def _scale(bottom: float, reach_uv: float, per_uv: float) -> list[str]:
     decade = 10 ** math.floor(math.log10(reach_uv))
     bar_uv = max(each * decade for each in (1, 2, 5) if each * decade <= reach_uv)
-    parts.append(_path("bar", f"M12 {bottom + 18}v-{bar_uv * per_uv:.1f}"))
-    parts.append(_label(18, bottom + 16, f"{bar_uv:g} \u00b5V", "start"))
-    return _svg(470, bottom + 22, "The signal before and after cleaning", parts)
+    return [
+        _path("bar", f"M12 {bottom + 18}v-{bar_uv * per_uv:.1f}"),
+        _label(18, bottom + 16, f"{bar_uv:g} \u00b5V", "start"),
+    ]
 
 
 def spectrum(hz: np.ndarray, spectra_db: np.ndarray, low_db: int, high_db: int) -> Html:
@@ -120,4 +172,4 @@ def spectrum(hz: np.ndarray, spectra_db: np.ndarray, low_db: int, high_db: int) 
     for style, levels in zip(("before wide", "after"), spectra_db, strict=True):
         ys = top + height * (high_db - levels) / (high_db - low_db)
         parts.append(_curve(style, left + width * hz[1:] / hz[-1], ys[1:]))
-    return _svg(470, top + height + 22, "Spectra before and after cleaning", parts)
+    return svg(470, top + height + 22, "Spectra before and after cleaning", parts)

@@ -8,6 +8,7 @@ import numpy as np
 from edge.offline.electrodes import Electrodes, marked_bad
 from edge.offline.parts import InParts
 from edge.offline.reference import Reference
+from edge.offline.repairs import Repairs
 from edge.offline.settings import Settings
 from edge.offline.survey import Survey
 from edge.recordings import Reader
@@ -31,7 +32,7 @@ class Cleaning:
 
     `sources` are those that the spatial filter removes. With none, the network works alone.
     The channels that the file marks as bad cause no verdict, and nor does the reference channel.
-    Nothing is carried across a join.
+    Repair comes last, so that nothing learns from a rebuilt sample. Nothing is carried across a join.
     """
 
     def __init__(self, reader: Reader, settings: Settings, progress: Callable[[float], None] = lambda _: None) -> None:
@@ -46,15 +47,24 @@ class Cleaning:
             survey.push(chunk)
             progress((done := done + chunk.shape[1]) / reader.samples)
         self.findings = survey.finish()
+        self.repairs = Repairs(reader, self.electrodes, settings.filtered, settings.repair)
+        for row, first, stop in self.repairs.spans:
+            self.findings.add_repair(row, first / reader.sampling_rate, stop / reader.sampling_rate)
+        self.joins = len(reader.joins)
         self.sources: Sequence[Source] = ()
         self._parts = InParts(lambda _: _Part(reader, settings), reader.joins, len(names))
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        return self.reference.keep(chunk, self._parts.push(chunk))
+        return self.reference.keep(chunk, self.repairs.push(self._parts.push(chunk)))
 
     def flush(self) -> np.ndarray:
-        cleaned = self._parts.flush()
+        cleaned = self.repairs.push(self._parts.flush())
         return self.reference.keep(cleaned[:, :0], cleaned)
+
+    def still_bad(self, marked: Sequence[str]) -> list[str]:
+        """The channels that the result marks as bad, given those that the input does."""
+        names = dict.fromkeys([*marked, *self.electrodes.dead_channels()])
+        return [name for name in names if name not in self.repairs.mended]
 
 
 class _Part:

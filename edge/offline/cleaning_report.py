@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edge.html_page import Html, figure, join, page, table, tag
-from edge.offline import charts
+from edge.offline import charts, methods, report_averages, report_changes
+from edge.offline.charts import key, percent
 from edge.offline.cleaning import Cleaning
 from edge.offline.comparison import Comparison
+from edge.offline.electrodes import MARKED, Electrodes
 from edge.offline.findings import Findings
 from edge.offline.quality import Quality
 from edge.offline.settings import Settings
@@ -16,12 +18,15 @@ from edge.recordings import Reader
 COMMAND = "edge-clean"
 STYLE = Path(__file__).with_suffix(".css").read_text("utf-8")
 UNFILTERED = "The result is not filtered. The traces and spectra below are, so that drift and hum do not hide them."
+PASSING = "bad for a while"
 MEANINGS = {
     "Usable": "the share of time with no artifact found on any working channel, before cleaning",
-    "Bad channels": "marked so in the file, or flat, railed, missing or noisy for most of the time",
+    "Bad channels": "marked so in the file, or found to have a fault for at least half of the time",
     "Hum": "the raw RMS at the mains frequency, in the median second; for a recording, the median good channel",
     "Lost": "the share of samples that are missing",
-    "Change": "the RMS of what cleaning took from the clean seconds, as a share of their RMS, filters aside",
+    "Changed": "the share of all channels' samples that cleaning moved by more than 1 \u00b5V, filters aside",
+    "Alpha change": "the RMS of what cleaning took from 8 to 13 Hz in the clean seconds, as a share of what was there, "
+    "on the median channel",
 }
 
 
@@ -43,23 +48,23 @@ def render(
     body = [tag("h1", name), tag("p", about)]
     body += [tag("p", tag("strong", warning)) for warning in (reader.shift_warning, reader.unit_warning) if warning]
     if findings.count:
-        body += [_figures(findings, quality), _timeline(findings)]
-        body += [tag("p", UNFILTERED)] * (not settings.filtered)
-        body += [_traces(comparison), _spectra(comparison)]
-    body += [tag("h2", "Hum and loss by channel"), _channels(quality)]
+        body.append(_figures(findings, quality))
+    sentence = methods.of_recording(settings, cleaning, quality)
+    body += [tag("h2", methods.TITLE), tag("p", sentence)]
     if notes:
         body += [tag("h2", "Notes"), tag("ul", *(tag("li", note) for note in notes))]
+    if findings.count:
+        body += [_electrodes(cleaning.electrodes, quality, reader), _timeline(findings, cleaning.electrodes, reader)]
+        body += [tag("p", UNFILTERED)] * (not settings.filtered)
+        body.append(report_averages.blink(comparison.blinks.average, reader))
+        body.append(report_changes.sources(cleaning.sources, reader))
+        body += [report_averages.responses(comparison.responses, reader), report_changes.changes(comparison, reader)]
+        body += [_traces(comparison), _spectra(comparison)]
+    body += [tag("h2", "Hum and loss by channel"), _channels(quality)]
     own = {"Reference": str(cleaning.reference), "Not cleaned": ", ".join(reader.left_out) or "no channel"}
-    body += [tag("h2", "Method"), table((MEANINGS | settings.method() | own).items())]
+    own["Positions"] = f"from {reader.placed_by or 'the names of the channels, where those give one'}"
+    body += [tag("h2", "Terms and settings"), table((MEANINGS | methods.detector(settings) | own).items())]
     return page(COMMAND, f"{name}: cleaning report", body, STYLE)
-
-
-def key(text: str, colour: str) -> Html:
-    return tag("span", tag("i", style=f"background:{colour}"), text, class_="key")
-
-
-def percent(share: float | None) -> str:
-    return "" if share is None else "<0.1%" if 0 < share < 0.0005 else f"{share:.1%}" if share else "0%"
 
 
 def tiles(figures: Sequence[tuple[str, str]]) -> Html:
@@ -72,9 +77,39 @@ def _figures(findings: Findings, quality: Quality) -> Html:
     for kind, seconds in findings.flagged_s().items():
         meaning = key(f"{kind}, {charts.clock(seconds)}", charts.colour(kind, findings.kinds))
         figures.append((f"{seconds / findings.duration_s:.1%}", meaning))
-    if quality.clean_change is not None:
-        figures.append((f"{quality.clean_change:.1%}", "change in clean seconds"))
+    shares = {"of samples changed": quality.changed_share, "alpha change in clean seconds": quality.alpha_change}
+    figures += [(percent(share), meaning) for meaning, share in shares.items() if share is not None]
+    figures.append((f"{len(quality.bad_channels)} of {len(quality.lost_shares)}", "channels bad"))
+    figures += [(str(len(quality.repaired_shares)), "repaired")] * bool(quality.repaired_shares)
     return tiles(figures)
+
+
+def _electrodes(electrodes: Electrodes, quality: Quality, reader: Reader) -> Html:
+    """A line for each cause, and the evidence on each channel folded away."""
+    groups: dict[str, list[str]] = {}
+    details = []
+    for row, name in enumerate(reader.channel_names):
+        cause, shares = quality.bad_channels.get(name), electrodes.fault_shares(row)
+        if not cause and not shares:
+            continue
+        groups.setdefault(cause or PASSING, []).append(name)
+        said = [f"{state} for {percent(share)} of the time" for state, share in shares.items()]
+        said += ["marked as bad in the file"] * (cause == MARKED)
+        phrases = [", ".join(said), electrodes.overall[name].evidence if cause not in (None, MARKED) else ""]
+        details.append((name, " ".join(map(_sentence, filter(None, phrases)))))
+    remedies = {each.state: f" Next time: {each.remedy}." for each in electrodes.overall.values() if not each.shared}
+    rows = [(cause, f"{', '.join(names)}.{remedies.get(cause, '')}") for cause, names in groups.items()]
+    if quality.repaired_shares:
+        repaired = (f"{name} ({percent(share)} of the time)" for name, share in quality.repaired_shares.items())
+        rows.append(("repaired", f"{', '.join(repaired)}."))
+    if not rows:
+        text = "No electrode had a fault of its own." if electrodes.overall else "The electrodes were not judged."
+        return join(tag("h2", "Electrodes"), tag("p", text))
+    return join(tag("h2", "Electrodes"), table(rows), tag("details", tag("summary", "The evidence"), table(details)))
+
+
+def _sentence(phrase: str) -> str:
+    return f"{phrase[:1].upper()}{phrase[1:]}."
 
 
 def _channels(quality: Quality) -> Html:
@@ -86,21 +121,22 @@ def _channels(quality: Quality) -> Html:
     return table(rows, ("Channel", f"Hum at {quality.mains_hz} Hz" if quality.mains_hz else "Hum", "Lost", "Bad"))
 
 
-def _timeline(findings: Findings) -> Html:
+def _timeline(findings: Findings, electrodes: Electrodes, reader: Reader) -> Html:
     kinds = findings.kinds
     seen = [kind for code, kind in enumerate(kinds) if code and (code in findings.labels or code in findings.states)]
     keys = join(*(key(kind, charts.colour(kind, kinds)) for kind in seen)) or "Nothing was flagged. "
     paler = "Paler columns are flagged for less of their time." * (findings.count > charts.TIMELINE_COLUMNS)
-    chart = tag("div", charts.timeline(findings), class_="scrolls")
-    return join(tag("h2", "Artifacts by channel"), tag("p", keys, paler), chart)
+    faults = [each for each in electrodes.spans if not each.shared and each.state not in kinds]
+    lines = " A black line marks an electrode's fault." * bool(faults)
+    chart = tag("div", charts.timeline(findings, faults, reader.sampling_rate), class_="scrolls")
+    return join(tag("h2", "Artifacts by channel"), tag("p", keys, paler, lines), chart)
 
 
 def _pairs(title: str, explanation: str, figures: dict[str, Html]) -> Html:
     if not figures:
         return Html()
-    keys = key("before (filtered only)", "#eb9a6b"), key("after", "#12355b")
     content = tag("div", *(figure(caption, svg) for caption, svg in figures.items()), class_="pairs")
-    return join(tag("h2", title), tag("p", *keys, explanation), content)
+    return join(tag("h2", title), tag("p", charts.BEFORE_AND_AFTER, explanation), content)
 
 
 def _traces(comparison: Comparison) -> Html:
@@ -117,7 +153,7 @@ def _traces(comparison: Comparison) -> Html:
 
 
 def _spectra(comparison: Comparison) -> Html:
-    titles = {"Flagged windows, affected channels": True, "Clean windows, where the lines should agree": False}
+    titles = {"Flagged windows, affected channels": True, "Clean windows, all channels": False}
     spectra = {title: each for title, flagged in titles.items() if (each := comparison.spectra_db(flagged)) is not None}
     low_db = 10 * math.floor(min((each[:, 1:].min() for each in spectra.values()), default=0) / 10)
     high_db = 10 * math.floor(max((each[:, 1:].max() for each in spectra.values()), default=0) / 10) + 10

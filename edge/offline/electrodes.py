@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.electrodes import GOOD, Electrode, Judge, Span
-from edge.electrodes.states import DEAD, FLAT, RAILED
+from edge.electrodes.states import DEAD, FLAT, RAILED, WORST_FIRST
 from edge.recordings import Reader
 from edge.verdicts import Verdict
 
@@ -55,6 +55,13 @@ class Electrodes:
     def dead_channels(self) -> list[str]:
         return [name for name, cause in self.bad_channels().items() if cause in (FLAT, RAILED)]
 
+    def repairable(self) -> list[Span]:
+        """Those of `spans` for which a rebuilt signal is better than the recorded one."""
+        if not (judge := self._judge):
+            return []
+        pairs = zip(self.spans, judge.spans, strict=True)
+        return [span for span, own in pairs if judge.bad(own.start, 1, hindsight=True)[own.row, 0]]
+
     def fault_shares(self, row: int) -> dict[str, float]:
         """The share of the recording that this channel spent with each fault of its own, the longest first."""
         samples: Counter[str] = Counter()
@@ -66,8 +73,9 @@ class Electrodes:
     def notes(self) -> list[str]:
         bad, dead = self.bad_channels(), self.dead_channels()
         notes = [f"flat or railed for most of the time: {', '.join(dead)}"] * bool(dead)
-        if poor := [f"{name} ({cause})" for name, cause in bad.items() if cause != MARKED and name not in dead]:
-            notes.append(f"bad electrodes for most of the time: {', '.join(poor)}")
+        for state in (state for state in WORST_FIRST if state not in (FLAT, RAILED)):
+            if names := [name for name, cause in bad.items() if cause == state]:
+                notes.append(f"{state} for most of the time: {', '.join(names)}")
         shared = Counter(each.state for name, each in self.overall.items() if each.shared and name not in bad)
         return notes + [
             f"{count} channels are {state} alike for most of the time, which points to the reference or the bias"

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edge.cli import printable, whole_file, writing_to
+from edge.offline import methods
 from edge.offline.bids import names as bids
 from edge.offline.bids.recording import channel_columns, channel_table, description
-from edge.offline.charts import clock
+from edge.offline.charts import clock, percent
 from edge.offline.cleaning import Cleaning
 from edge.offline.cleaning_report import render
 from edge.offline.companions import Companions
 from edge.offline.comparison import Comparison
+from edge.offline.electrodes import MARKED
 from edge.offline.findings import Findings
 from edge.offline.jobs import Job
 from edge.offline.quality import Quality, QualityMeter
@@ -54,8 +56,8 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
             path.touch()  # a folder that cannot be written to should not cost the whole wait
         cleaning = Cleaning(reader, settings, lambda share: progress("cleaning", SURVEY_SHARE * share))
         findings = cleaning.findings
-        comparison = Comparison(findings, reader, settings)
-        with writing_to(job.target), closing(_draft(reader, job, settings, companions.rows)) as draft:
+        comparison = Comparison(findings, reader, settings, [*reader.annotations, *triggers] * bool(job.report))
+        with writing_to(job.target), closing(_draft(reader, job, settings, companions.rows, cleaning)) as draft:
             done = 0
             for eeg, others in reader.blocks(draft.other_rows):
                 draft.add_others(companions.push(others))
@@ -69,7 +71,7 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
             draft.add_others(companions.flush())
             progress("writing", 1.0)
             draft.annotations = reader.annotations + findings.news(findings.annotations(), reader.annotations)
-            draft.bad_channels += cleaning.electrodes.dead_channels()
+            draft.bad_channels = cleaning.still_bad(draft.bad_channels)
             notes = reader.notes + companions.notes + _warnings(reader, cleaning)
             notes += write_draft(scratch[job.target], draft)
         if job.events:
@@ -83,8 +85,11 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
         if job.root and quality:
             about, table, columns = (scratch[bids.sidecar_of(job.target, kind)] for kind in bids.SIDECARS)
             source = job.source.relative_to(job.root)
-            write_json(about, description(reader, draft, source, settings, settings.sentence(), quality.mains_hz))
-            remarks = {name: why for name, why in quality.bad_channels.items() if why != "marked"}
+            sentence = methods.of_recording(settings, cleaning, quality)
+            write_json(about, description(reader, draft, source, settings, sentence, quality.mains_hz))
+            remarks = {name: why for name, why in quality.bad_channels.items() if why != MARKED}
+            for name, share in quality.repaired_shares.items():
+                remarks[name] = f"{remarks.get(name, '')}, rebuilt for {percent(share)} of the time".lstrip(", ")
             listing = channel_table(reader, draft, [*reader.rows, *companions.rows] * settings.filtered, remarks)
             listing.write(table)
             write_json(columns, channel_columns(reader, listing))
@@ -113,13 +118,15 @@ def _write_table(
     write_json(sidecar, about)
 
 
-def _draft(reader: Reader, job: Job, settings: Settings, companion_rows: list[int]) -> Draft:
+def _draft(reader: Reader, job: Job, settings: Settings, companion_rows: list[int], cleaning: Cleaning) -> Draft:
     channels = list(reader.channels)
     bands = {
         row: stated_band([channels[row]], reader.raw, reader.sampling_rate) for row in reader.rows + companion_rows
     }
     for row, unit_uv in zip(reader.rows, reader.factors.tolist(), strict=True):
         channels[row] = _cleaned_channel(channels[row], unit_uv, settings, bands[row])
+        if channels[row].name in cleaning.repairs.shares:  # its range was that of a bad electrode
+            channels[row] = replace(channels[row], scale=None)
     for row in companion_rows:
         channels[row] = replace(channels[row], scale=None, prefiltering=settings.filter_text(bands[row]))
     draft = Draft(channels, reader.rows, reader.frame_rate, job.target)
@@ -152,7 +159,7 @@ def _warnings(reader: Reader, cleaning: Cleaning) -> list[str]:
     if not findings.count:
         subject = "each part is" if reader.joins else "it is"
         notes.append(f"{subject} shorter than one window of {findings.window_s:g} s, so it has no verdict")
-    return notes + cleaning.electrodes.notes()
+    return notes + cleaning.electrodes.notes() + cleaning.repairs.notes()
 
 
 def _summary(reader: Reader, findings: Findings) -> str:

@@ -11,7 +11,8 @@ from edge.recordings.gaps import runs
 from edge.recordings.recording import Annotation
 from edge.verdicts import Verdict
 
-FAULTS = ("flat", "railed", "missing")
+REPAIRED = "repaired"
+FAULTS = ("flat", "railed", "missing", REPAIRED)
 
 
 class Findings:
@@ -24,12 +25,14 @@ class Findings:
     ) -> None:
         self.channel_names, self.window_s, self.duration_s = list(channel_names), window_s, duration_s
         self.kinds = [*labels, NO_SIGNAL, *FAULTS]
+        self.first_fault = len(self.kinds) - len(FAULTS)
         self._rows = {name: row for row, name in enumerate(channel_names)}
         most = int(duration_s / window_s) + min(joins, int(duration_s / window_s)) + 2
         self._spans_s = np.zeros((most, 2))
         self._firsts: list[int] = []  # each part's first window
         self._labels = np.zeros(most, np.uint16)
         self._states = np.zeros((len(channel_names), most), np.uint16)
+        self._repairs: list[Annotation] = []
         self.count = 0
         self.ignored: set[str] = set()  # channels that cause no verdict
 
@@ -37,13 +40,26 @@ class Findings:
         self._spans_s[self.count] = start_s, stop_s
         self._firsts += [self.count] * first
         label = self._labels[self.count] = self.kinds.index(verdict.label)
-        if verdict.channels:
-            # A model with a montage names its own inputs, which then stand for every channel.
-            rows = [self._rows[name] for name in verdict.channels if name in self._rows]
-            self._states[rows if len(rows) == len(verdict.channels) else slice(None), self.count] = label
+        if verdict.kinds.keys() <= self._rows.keys():
+            for name, kind in verdict.kinds.items():
+                self._states[self._rows[name], self.count] = self.kinds.index(kind)
+        else:  # a model with a montage names its own inputs, which then stand for every channel
+            self._states[:, self.count] = label
         for name in verdict.faults.keys() - self.ignored:
             self._states[self._rows[name], self.count] = self.kinds.index(verdict.faults[name])
         self.count += 1
+
+    def add_repair(self, row: int, start_s: float, stop_s: float) -> None:
+        """A stretch that is rebuilt causes no verdict, or MNE would reject the very epochs that the repair saved."""
+        self._repairs.append(Annotation(start_s, round(stop_s - start_s, 9), REPAIRED, (self.channel_names[row],)))
+        windows = np.arange(*np.searchsorted(self.spans_s.mean(axis=1), (start_s, stop_s)))
+        caused = windows[(self._states[row, windows] > 0) & (self._states[row, windows] < self.first_fault)]
+        self._states[row, windows] = self.kinds.index(REPAIRED)
+        for window in caused:
+            votes = np.bincount(self._states[:, window], minlength=len(self.kinds))[: self.first_fault]
+            votes[0] = 0
+            if not votes[self._labels[window]]:
+                self._labels[window] = votes.argmax()
 
     @property
     def labels(self) -> np.ndarray:
@@ -76,15 +92,16 @@ class Findings:
     def artifacts(self) -> list[Annotation]:
         """`BAD_eye` and the like, each with the channels that it affects."""
         found = []
-        for code, kind in enumerate(self.kinds[1 : -len(FAULTS)], 1):
+        for code, kind in enumerate(self.kinds[1 : self.first_fault], 1):
             for first, stop in self._runs(self.labels == code):
-                rows = np.flatnonzero((self.states[:, first:stop] == code).any(axis=1))
+                states = self.states[:, first:stop]
+                rows = np.flatnonzero(((states > 0) & (states < self.first_fault)).any(axis=1))
                 found.append(self._span(first, stop, f"BAD_{kind}", tuple(self.channel_names[row] for row in rows)))
         return sorted(found)
 
     def faults(self) -> list[Annotation]:
-        """Flat and railed channels. They lack `BAD_`, or one unplugged input would make MNE reject every epoch."""
-        return sorted(
+        """Flat, railed and repaired channels. They lack `BAD_`, or one of them would make MNE reject every epoch."""
+        return sorted(self._repairs) + sorted(
             self._span(first, stop, fault, (name,))
             for fault in ("flat", "railed")
             for name, row in zip(self.channel_names, self.states, strict=True)

@@ -8,8 +8,9 @@ from urllib.parse import quote
 
 from edge.cli import printable
 from edge.html_page import Html, join, page, table, tag
-from edge.offline import charts
-from edge.offline.cleaning_report import COMMAND, MEANINGS, STYLE, key, percent, tiles
+from edge.offline import charts, methods
+from edge.offline.charts import key, percent
+from edge.offline.cleaning_report import COMMAND, MEANINGS, STYLE, tiles
 from edge.offline.jobs import TABLE_NAME
 from edge.offline.quality import Quality
 from edge.offline.quality_table import Row, kinds_in
@@ -36,7 +37,9 @@ def render_index(name: str, rows: Sequence[Row], settings: Settings) -> str:
         (printable(row.recording), join(*(tag("div", note) for note in row.notes))) for row in rows if row.notes
     ]:
         body += [tag("h2", "Notes"), table(noted)]
-    body += [tag("h2", "Method"), table((MEANINGS | settings.method()).items())]
+    if cleaned:
+        body += [tag("h2", methods.TITLE), tag("p", methods.of_study(settings, [quality for _, quality in cleaned]))]
+    body += [tag("h2", "Terms and settings"), table((MEANINGS | methods.detector(settings)).items())]
     return page(COMMAND, f"{name}: quality", body, STYLE + Path(__file__).with_suffix(".css").read_text("utf-8"))
 
 
@@ -44,7 +47,7 @@ def _recordings(cleaned: Sequence[tuple[Row, Quality]]) -> list[Html]:
     kinds = kinds_in([row for row, _ in cleaned])
     colours = {kind: charts.colour(kind, ["", *kinds]) for kind in kinds}
     header = ["Recording", "Length", "Usable", "", *(key(kind, colours[kind]) for kind in kinds)]
-    header += ["Bad channels", "Hum", "Lost", "Change"]
+    header += ["Bad channels", "Hum", "Lost", "Changed", "Alpha change"]
     lines = [
         [
             _linked(row),
@@ -55,7 +58,8 @@ def _recordings(cleaned: Sequence[tuple[Row, Quality]]) -> list[Html]:
             _bad_channels(quality),
             "" if quality.median_hum_uv is None else f"{quality.median_hum_uv:.1f} \u00b5V",
             percent(quality.lost_share),
-            percent(quality.clean_change),
+            percent(quality.changed_share),
+            percent(quality.alpha_change),
         ]
         for row, quality in cleaned
     ]
@@ -79,8 +83,9 @@ def _bar(quality: Quality, colours: dict[str, str]) -> Html:
 
 def _bad_channels(quality: Quality) -> Html:
     lines = []
-    for reason in dict.fromkeys(quality.bad_channels.values()):
-        names = [name for name, why in quality.bad_channels.items() if why == reason]
+    causes = [*quality.bad_channels.items(), *((name, "repaired") for name in quality.repaired_shares)]
+    for reason in dict.fromkeys(why for _, why in causes):
+        names = [name for name, why in causes if why == reason]
         text = f"{reason}: {', '.join(names)}"
         lines.append(tag("div", text if len(text) <= NAMES_LETTERS else f"{len(names)} {reason}", title=text))
     return join(*lines)

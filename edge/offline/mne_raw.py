@@ -31,6 +31,7 @@ def clean_raw(
     filter: str = Settings.filter,
     remove: Sequence[str] | None = None,
     cap: str | None = None,
+    repair: bool = False,
 ) -> Any:
     """A copy of an `mne.io.Raw` whose EEG is cleaned, with `BAD_eye`-style annotations added.
 
@@ -38,11 +39,12 @@ def clean_raw(
     The EEG is found as in a file, unless `channels` names it. Other channels are left as they are, but that spare
     electrodes such as EXG1 are filtered too. Positions come from its montage, or from a `cap`. Channels in
     `info["bads"]` cause no annotation, and those that are flat or railed for most of the time are added to it.
+    `repair` rebuilds those and other bad electrodes, and takes them off that list.
     `unit` ("uV", "mV" and so on) says what the EEG is in, if not in volts as MNE supposes; it comes back in volts.
     """
     if not all(hasattr(raw, name) for name in ("n_times", "annotations", "first_time", "apply_function")):
         raise RecordingError(f"clean_raw takes an mne.io.Raw, not a {type(raw).__name__}; edge.clean takes arrays")
-    settings = Settings(detector, cleaner, sensitivity, strength, filter, kinds_to_remove(remove))
+    settings = Settings(detector, cleaner, sensitivity, strength, filter, kinds_to_remove(remove), repair)
     reader = _open(raw, unit, channels, cap)
     cleaning = Cleaning(reader, settings)
     cleaned_uv = np.concatenate([*map(cleaning.push, reader.chunks()), cleaning.flush()], axis=1)
@@ -56,7 +58,11 @@ def clean_raw(
     own_names = {reader.channels[row].name: raw.ch_names[row] for row in reader.rows}
     for onset_s, duration_s, text, names in cleaning.findings.news(cleaning.findings.annotations(), reader.annotations):
         result.annotations.append(onset_s + raw.first_time, duration_s, text, [[own_names[name] for name in names]])
-    result.info["bads"] = [*raw.info["bads"], *(own_names[name] for name in cleaning.electrodes.dead_channels())]
+    names_here = {own: name for name, own in own_names.items()}
+    bad = cleaning.still_bad([names_here.get(name, name) for name in raw.info["bads"]])
+    result.info["bads"] = [own_names.get(name, name) for name in bad]
+    for note in cleaning.repairs.notes():
+        logging.getLogger("edge").warning("the Raw: %s", note)
     record_band(result.info, settings.band_hz)
     return result
 

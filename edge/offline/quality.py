@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.dsp.hum import HumMeter
+from edge.offline.changes import BESIDE, QUIET
 from edge.offline.cleaning import Cleaning
 from edge.offline.comparison import Comparison
-from edge.offline.findings import FAULTS
 from edge.recordings import Reader
 from edge.recordings.recording import PADDING
 
@@ -27,6 +27,11 @@ class Quality:
     hum_uv: dict[str, float]
     lost_shares: dict[str, float]
     clean_change: float | None
+    quiet_change: float | None
+    alpha_change: float | None
+    changed_share: float | None
+    repaired_shares: dict[str, float]
+    sources: list[str]
 
     @property
     def lost_share(self) -> float:
@@ -56,7 +61,7 @@ class QualityMeter:
         mains_hz, hum_uv = self._hum.result(reader.mains_hz)
         filler = min(self._filler_samples(), int(self._lost.min()), reader.samples - 1)
         lost = dict(zip(names, ((self._lost - filler) / (reader.samples - filler)).tolist(), strict=True))
-        kinds = list(enumerate(findings.kinds))[1 : -len(FAULTS)] if findings.count else []
+        kinds = list(enumerate(findings.kinds))[1 : findings.first_fault] if findings.count else []
         return Quality(
             reader.duration_s,
             reader.sampling_rate,
@@ -66,7 +71,12 @@ class QualityMeter:
             mains_hz if (hum_uv >= LEAST_HUM_UV).any() else reader.mains_hz,
             {name: uv for name, uv in zip(names, hum_uv.tolist(), strict=True) if np.isfinite(uv)},
             lost,
-            comparison.clean_change,
+            comparison.changes.overall(BESIDE, QUIET),
+            comparison.changes.typical(QUIET),
+            comparison.changes.typical(BESIDE, QUIET, band="alpha"),
+            comparison.changes.changed_share,
+            cleaning.repairs.shares,
+            [source.name for source in cleaning.sources],
         )
 
     def _filler_samples(self) -> int:

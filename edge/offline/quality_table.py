@@ -51,6 +51,7 @@ def write_table(path: Path, rows: Sequence[Row]) -> None:
     titles = [*TABLE_HEAD.split(","), *(f"{kind}_percent" for kind in kinds_in(rows))]
     titles += ["bad_channel_count", "bad_channels", "mains_hz", "hum_median_uv", "hum_max_uv", "lost_percent"]
     titles += ["clean_change_percent", "duration_s", "channels", "sampling_rate_hz", "result", "notes", "error"]
+    titles += ["quiet_change_percent", "alpha_change_percent", "changed_percent", "repaired_channels", "sources"]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, titles))
@@ -63,7 +64,8 @@ def _cells(row: Row) -> dict[str, str]:
     if not (quality := row.quality):
         return cells
     shares = {"usable": quality.usable_share, "lost": quality.lost_share, "clean_change": quality.clean_change}
-    shares |= quality.kind_shares
+    shares |= {"quiet_change": quality.quiet_change, "alpha_change": quality.alpha_change}
+    shares |= {"changed": quality.changed_share} | quality.kind_shares
     numbers = {f"{name}_percent": round(100 * share, 3) for name, share in shares.items() if share is not None}
     numbers |= {"duration_s": round(quality.duration_s, 3), "sampling_rate_hz": quality.sampling_rate}
     numbers |= {"channels": len(quality.lost_shares), "bad_channel_count": len(quality.bad_channels)}
@@ -72,4 +74,5 @@ def _cells(row: Row) -> dict[str, str]:
         numbers["hum_max_uv"] = round(max(quality.hum_uv.values()), 1)
     cells["mains_hz"] = str(quality.mains_hz or "")
     cells["bad_channels"] = ", ".join(f"{name} ({why})" for name, why in quality.bad_channels.items())
+    cells["repaired_channels"], cells["sources"] = ", ".join(quality.repaired_shares), ", ".join(quality.sources)
     return cells | {title: f"{number:.10g}" for title, number in numbers.items()}

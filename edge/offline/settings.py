@@ -14,10 +14,9 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, Self
 
-from edge.dsp.filters import HIGHPASS_ORDER, LOWPASS_ORDER
 from edge.dsp.positions import Positions
 from edge.dsp.preprocessing import Preprocessor
-from edge.dsp.signals import FILTERS, check_filter, kinds_to_remove
+from edge.dsp.signals import FILTERS, check_filter
 from edge.dsp.zero_phase import ZeroPhase
 from edge.hindsight import Hindsight
 from edge.models.loading import Model, ModelSource, default_path, resolve_model
@@ -37,6 +36,7 @@ def add_settings_flags(parser: argparse.ArgumentParser) -> None:
         "causal filters as edge-run does",
     )
     add("--remove", metavar="KINDS", help="subtract only these kinds, such as eye,muscle (default: all)")
+    add("--repair", action="store_true", help="rebuild bad electrodes, and those marked as bad, from the others")
     add = parser.add_argument_group("models").add_argument
     add("--detector", metavar="MODEL", help="your own detector, an .onnx or .tflite file")
     add("--cleaner", metavar="MODEL", help="your own cleaner")
@@ -52,6 +52,7 @@ class Settings:
     strength: str = "normal"
     filter: str = "zero-phase"
     remove: Sequence[str] | None = None
+    repair: bool = False
 
     @classmethod
     def from_flags(cls, arguments: argparse.Namespace) -> Self:
@@ -143,43 +144,11 @@ class Settings:
         paths = {name: getattr(self, name) for name in ("detector", "cleaner")}
         return replace(self, **{name: Path(path).absolute() for name, path in paths.items() if path})  # type: ignore[arg-type]
 
-    def method(self) -> dict[str, str]:
-        """What was done, as the pages say it."""
-        return {
-            "Detector": f"{self.detector_model.spec.architecture}, {self.sensitivity} sensitivity",
-            "For a methods section": self.sentence(),
-        }
-
-    def sentence(self) -> str:
-        spec = self.cleaner_model.spec
-        chosen = kinds_to_remove(self.remove)
-        artifacts = "Artifacts" if chosen is None else f"{_listed(chosen).capitalize() or 'No'} artifacts"
-        release = f"eeg-edge {installed_version()}".strip()
-        removal = (
-            f"{artifacts} were estimated by a neural network ({release}, {spec.architecture} model, "
-            f"{self.strength} strength) and subtracted"
-        )
-        if not self.band_hz:
-            return f"{removal} from the unfiltered EEG, leaving all other samples unchanged."
-        notches = _listed([f"{hz:g}" for hz in spec.filters.notch_hz])
-        band = (
-            f"{self.filter} filter of {self.band_hz[0]:g} to {self.band_hz[1]:g} Hz (-3 dB; Butterworth magnitude "
-            f"of order {HIGHPASS_ORDER} and {LOWPASS_ORDER}){f' with notches at {notches} Hz' * bool(notches)}"
-        )
-        if self.filter == "causal":
-            return f"{removal} from the EEG after a {band}."
-        return f"{removal} from the EEG, which then passed a {band}."
-
 
 def installed_version() -> str:
     with suppress(PackageNotFoundError):
         return version("eeg-edge")
     return ""
-
-
-def _listed(words: Sequence[str]) -> str:
-    words = list(dict.fromkeys(words))
-    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
 
 
 def _digest(source: ModelSource, task: str) -> str:

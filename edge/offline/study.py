@@ -6,6 +6,7 @@ from typing import Any
 
 from edge.cli import printable, say, whole_file
 from edge.errors import EdgeError
+from edge.offline import methods
 from edge.offline.bids.dataset import Derivative
 from edge.offline.files import Outcome, Progress, clean_file
 from edge.offline.index_page import render_index
@@ -38,7 +39,7 @@ def clean_study(study: Study, settings: Settings, reading: dict[str, Any], run: 
 
     with ledger.held([table, index, *(path for job in jobs for path in job.outputs)]):
         if derivative:
-            derivative.begin(settings, reading)
+            derivative.describe(settings, reading, "The cleaning of this dataset has begun, and has not ended.")
         for job in jobs:
             try:
                 if outcome := ledger.finished(job):
@@ -68,9 +69,11 @@ def clean_study(study: Study, settings: Settings, reading: dict[str, Any], run: 
         listed = {job: ended[job] for job in jobs} | {
             job: done for job in study.others if (done := ledger.finished(job))
         }
+        rows = worst_first([Row.of(job, outcome, source, results) for job, outcome in listed.items()])
         if derivative:
             derivative.finish([job for job, outcome in listed.items() if isinstance(outcome, Outcome)])
-        rows = worst_first([Row.of(job, outcome, source, results) for job, outcome in listed.items()])
+            qualities = [row.quality for row in rows if row.quality]
+            derivative.describe(settings, reading, methods.of_study(settings, qualities))
         with whole_file(table) as scratch:
             write_table(scratch, rows)
         with whole_file(index) as scratch:

@@ -74,7 +74,7 @@ def write_fif(path: Path, draft: Draft) -> list[str]:
     kinds = [every_kind[row] for row in rows]
     with mne.use_log_level("error"):
         info = _kept_info(draft, names, kinds) if draft.raw is not None else _new_info(draft, rows, names, kinds, notes)
-        info["bads"] = list(dict.fromkeys([*info["bads"], *filter(None, map(names.get, draft.bad_channels))]))
+        info["bads"] = list(dict.fromkeys(filter(None, map(names.get, draft.bad_channels))))
         typed = TYPED_MARK if draft.history and not is_fif(draft.raw) else ""
         info["description"] = "; ".join(filter(None, (info["description"], draft.history, typed))) or None
         info["line_freq"] = draft.mains_hz or info["line_freq"]

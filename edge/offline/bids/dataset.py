@@ -45,6 +45,7 @@ class Derivative:
         if earlier and not self.is_ours:
             raise EdgeError(f"{results} is a dataset that eeg-edge did not make: choose another folder")
         self._replaces = self.is_ours or overwrite
+        self._writes_readme = self._may_write(Path("README"))
 
     @staticmethod
     def _described(root: Path) -> dict[str, Any]:
@@ -53,9 +54,9 @@ class Derivative:
         except RecordingError as error:
             raise EdgeError(f"{root}: {error}") from error
 
-    def begin(self, settings: Settings, reading: dict[str, Any]) -> None:
-        """First of all, so that a later run knows the folder for its own, however this one ends."""
-        source, sentence = self._source, settings.sentence()
+    def describe(self, settings: Settings, reading: dict[str, Any], sentence: str) -> None:
+        """Call this first of all, so that a later run knows the folder for its own, and again when all is known."""
+        source = self._source
         name = f"{source.get('Name', self._root.resolve().name)}, cleaned by {NAME}"
         version = {"Version": installed_version()} if installed_version() else {}
         generator = {"Name": NAME, **version, "Description": sentence, **settings.provenance()}
@@ -67,7 +68,10 @@ class Derivative:
         links = {"SourceDatasets": [{"URL": self._link, **doi}], "DatasetLinks": {SOURCE_LINK: self._link}}
         with whole_file(self._results / DESCRIPTION) as scratch:
             write_json(scratch, content | {"GeneratedBy": [generator, *earlier]} | links)
-        self._write("README", _README.format(name=name, sentence=sentence, index=INDEX_NAME, table=TABLE_NAME))
+        if self._writes_readme:
+            with whole_file(self._results / "README") as scratch:
+                text = _README.format(name=name, sentence=sentence, index=INDEX_NAME, table=TABLE_NAME)
+                scratch.write_text(text, encoding="utf-8", errors="replace")
         ignored = self._results / ".bidsignore"
         lines = ignored.read_text("utf-8", "replace").splitlines() if ignored.is_file() else []
         with whole_file(ignored) as scratch:
@@ -117,11 +121,6 @@ class Derivative:
                 write_json(scratch, content | {"IntendedFor": _in_source(content["IntendedFor"], path.parts[0])})
             else:
                 shutil.copyfile(source, scratch)
-
-    def _write(self, name: str, text: str) -> None:
-        if self._may_write(Path(name)):
-            with whole_file(self._results / name) as scratch:
-                scratch.write_text(text, encoding="utf-8", errors="replace")
 
     def _may_write(self, path: Path) -> bool:
         return self._replaces or not (self._results / path).exists()

@@ -135,7 +135,7 @@ def test_the_report_stands_alone_and_shows_names_as_text(tmp_path, signal):
     assert not page.tags & {"script", "img", "a", "link"} and not {"src", "href"} & dict(page.attributes).keys()
     assert "<script>1" in page.text and "<img src=x>.csv" in page.text
     figures = {value for name, value in page.attributes if name == "aria-label"}
-    assert len(figures) == 3 and not any("nan" in value for name, value in page.attributes if name == "d")
+    assert len(figures) >= 3 and not any("nan" in value for name, value in page.attributes if name == "d")
     flagged_s = sum(each.duration_s for each in edge.read_recording(tmp_path / "out.edf", channels="all").annotations)
     assert f"{1 - flagged_s / 20.6:.0%}usable" in page.text
 

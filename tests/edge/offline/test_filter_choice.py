@@ -56,7 +56,7 @@ def test_the_command_gives_what_the_function_does_and_says_so(tmp_path, filter_)
     assert np.ptp(expected[0, 1000:1500]) > 200 > 4 * np.ptp(expected[0, 2900:3100])
     page = (tmp_path / "out.html").read_text()
     assert "Muscle artifacts were estimated" in page and "Before and after" in page
-    assert ("unfiltered EEG" if filter_ == "none" else f"a {filter_} filter of 0.5 to 47 Hz") in page
+    assert ("passed no frequency filter" if filter_ == "none" else f"a {filter_} filter of 0.5 to 47 Hz") in page
 
 
 @pytest.mark.parametrize(("kind", "unit", "per_uv"), [("edf", "uV", 1), ("bdf", "uV", 1), ("edf", "mV", 1e-3)])

@@ -1,0 +1,70 @@
+"""The parts of a report that say what was taken from the signal: when, where and from which sources."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.html_page import Html, figure, join, table, tag
+from edge.offline.changes import BANDS_HZ, BESIDE, BESIDE_S, FLAGGED, QUIET
+from edge.offline.charts import percent
+from edge.offline.cleaning import Source
+from edge.offline.comparison import Comparison
+from edge.offline.head_maps import head_map
+from edge.recordings import Reader
+
+TIME_NAMES = {FLAGGED: "Flagged", BESIDE: f"Clean, within {BESIDE_S:g} s of a flag", QUIET: "Clean and quiet"}
+FULL_CHANGE = 0.5
+
+
+def changes(comparison: Comparison, reader: Reader) -> Html:
+    found, rows = comparison.changes, []
+    for time, name in TIME_NAMES.items():
+        if found.overall(time) is not None:
+            shares = [comparison.findings.share(found.times == time), found.share_taken(time), found.overall(time)]
+            shares += [found.typical(time, band=band) for band in (None, *BANDS_HZ)]
+            rows.append((name, *map(percent, shares)))
+    if not rows:
+        return Html()
+    header = ["Seconds", "Time", "Of all taken", "Change", "Median channel"]
+    header += [f"{low}\u2013{high} Hz" for low, high in BANDS_HZ.values()]
+    text = (
+        "A change is the RMS of what was taken, as a share of the RMS before, so a change of 10% is 1% of the power. "
+        "It is not all lost brain signal: a blink's tail reaches into the seconds beside it, and small eye movements "
+        "and steady muscle are taken without being flagged. The bands are those of the median channel."
+    )
+    parts = [tag("h2", "What cleaning changed"), tag("p", text), table(rows, header)]
+    maps = []
+    for band, (low, high) in BANDS_HZ.items():
+        if np.isfinite(values := found.by_channel(BESIDE, QUIET, band=band)).any():
+            top = int(np.nanargmax(values))
+            picture = head_map(
+                values, reader.channel_names, reader.positions, FULL_CHANGE, "The change in clean seconds"
+            )
+            most = tag("p", f"Most at {reader.channel_names[top]}, {percent(float(values[top]))}")
+            maps.append(figure(f"{low}\u2013{high} Hz", join(picture, most)))
+    advice = (
+        f"The maps show the change in all clean seconds, from none in white to {FULL_CHANGE:.0%} in deep red. "
+        "Slow change on the "
+        "forehead is the mark of the eyes, and fast change at the rim that of muscle. Change from 4 to 13 Hz at the "
+        "middle or back of the head is likely to be brain signal: if it matters to you, try --strength low or --remove."
+    )
+    return join(*parts, *[tag("p", advice), tag("div", *maps, class_="maps")] * bool(maps))
+
+
+def sources(found: Sequence[Source], reader: Reader) -> Html:
+    if not found:
+        text = "The network worked alone on this recording: no spatial filter was used, so there are no sources to map."
+        return join(tag("h2", "Removed sources"), tag("p", text))
+    maps = []
+    for source in found:
+        # A pattern's sign and size are arbitrary.
+        pattern = np.asarray(source.pattern, float)
+        peak = float(pattern[np.nan_to_num(np.abs(pattern)).argmax()]) or 1.0
+        picture = head_map(pattern / peak, reader.channel_names, reader.positions, 1.0, "A removed source")
+        maps.append(figure(source.name if source.kind in source.name else f"{source.name} ({source.kind})", picture))
+    text = (
+        "A spatial filter removed these sources, beside what the network took by itself. Each map shows how strongly "
+        "a source reaches each channel, with the nose up and red and blue for the two signs. A blink should lie on the "
+        "forehead, a sideways glance on the two temples, and muscle on a few electrodes near the rim."
+    )
+    return join(tag("h2", "Removed sources"), tag("p", text), tag("div", *maps, class_="maps"))

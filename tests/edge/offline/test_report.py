@@ -1,0 +1,95 @@
+"""The report's figures, against changes that are known."""
+
+import re
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import edge
+from edge.dsp.positions import position_of
+from edge.offline import files
+from edge.offline.changes import BESIDE, FLAGGED, QUIET
+from edge.offline.command import main
+from edge.offline.comparison import Comparison
+from edge.offline.findings import Findings
+from edge.offline.head_maps import RING, SIZE, head_map
+from edge.offline.settings import Settings
+from edge.verdicts import Verdict
+from tests.support.electrodes import CAP, RATE, cap
+
+NAMES = ["Fp1", "Cz", "Pz"]
+TIMES = np.arange(60 * RATE) / RATE
+BLINKS_S, EVENTS_S = (10.5, 20.5, 30.5, 40.5), (0.1, 4, 10, 14, 20, 24, 34, 44, 59.5)
+
+
+def bumps(times_s, width_s):
+    return sum(np.exp(-0.5 * ((TIMES - each) / width_s) ** 2) for each in times_s)
+
+
+def compared(before, after, chunk, joins=()):
+    findings = Findings(NAMES, ["clean", "eye"], 1.0, 60)
+    for second in range(60):
+        kinds = {"Fp1": "eye"} if second + 0.5 in BLINKS_S else {}
+        verdict = Verdict(second, "eye" if kinds else "clean", 0, tuple(kinds), kinds=kinds)
+        findings.add(verdict, second, second + 1, not second)
+    reader = SimpleNamespace(sampling_rate=RATE, joins=list(joins), samples=len(TIMES))
+    events = [edge.Annotation(each, 0, "tone") for each in (-3, *EVENTS_S, 99)] + [edge.Annotation(5, 0, "rare")]
+    comparison = Comparison(findings, reader, Settings(filter="none"), events)
+    for at in range(0, len(TIMES), chunk):
+        comparison.push(before[:, at : at + chunk], after[:, at : at + chunk])
+    comparison.push(before[:, :0], after[:, :0], last=True)
+    return comparison
+
+
+@pytest.mark.parametrize("chunk", [333, 9600])
+def test_blinks_and_responses_are_averaged_with_spoilt_trials_apart(chunk):
+    brain = np.outer([0, 1, 2], 5 * bumps(np.add(EVENTS_S, 0.3), 0.02))
+    blinks = np.outer([1, 0.2, 0], 200 * bumps(BLINKS_S, 0.05))
+    found = compared(brain + blinks, brain + blinks / 4, chunk)
+    blink = found.blinks.average
+    before, after = blink.pair[:, 0, blink.times_s == 0].ravel()
+    assert blink.count == 4 and 150 < before < 220 and after == pytest.approx(before / 4)
+    (text, (without, spoilt)), *others = found.responses.averages.items()
+    assert (text, without.count, spoilt.count, others) == ("tone", 7, 2, [])
+    assert without.times_s[without.pair[1, 2].argmax()] == pytest.approx(0.3) and without.sizes_uv()[2].max() < 0.1
+    assert spoilt.times_s[spoilt.pair[0, 0].argmax()] == pytest.approx(0.5)
+
+
+def test_no_trial_reaches_across_a_join():
+    step = np.outer([1, 1, 1], 100 * bumps([10.5, 20.5], 0.02))
+    spoilt = compared(step, step, 1000, [round(10.2 * RATE), round(20.2 * RATE)]).responses.averages["tone"][1]
+    assert spoilt.count == 2 and np.isnan(spoilt.pair[..., spoilt.times_s > 0.21]).all()
+
+
+def test_a_blinks_tail_is_told_from_change_in_quiet_seconds():
+    alpha = np.outer([1, 1, 1], 20 * np.sin(2 * np.pi * 10 * TIMES))
+    tails = np.outer([1, 0, 0], 150 * bumps(np.add(BLINKS_S, 1), 0.1))
+    changes = compared(alpha + tails, alpha, 1000).changes
+    assert np.bincount(changes.times)[[FLAGGED, BESIDE, QUIET]].tolist() == [4, 16, 40]
+    assert changes.overall(BESIDE, QUIET) > 0.3 and changes.overall(QUIET) < 0.01 < changes.changed_share < 0.1
+    changes = compared(alpha, 0.8 * alpha, 1000).changes
+    assert changes.typical(QUIET) == pytest.approx(0.2, 0.01) == changes.typical(BESIDE, QUIET, band="alpha")
+
+
+def test_a_head_map_has_the_nose_up_and_the_left_on_the_left():
+    values = np.array([name == "F7" for name in CAP], float)
+    deepest = re.search(r'fill="#b0202f"[^>]* d="(.*?)"', head_map(values, CAP, {}, 1, "F7"))[1]
+    left, y, right = np.array(re.findall(r"M([\d.]+) ([\d.]+)H([\d.]+)", deepest), float).mean(axis=0) - SIZE / 2
+    x = (left + right) / 2
+    assert np.hypot(*np.subtract((x / RING, -y / RING), position_of("F7"))) < 0.25
+
+
+@pytest.mark.parametrize("kinds", [(), ("eye", "eye", "muscle")])
+def test_the_report_and_its_sentence_say_whether_a_spatial_filter_worked(tmp_path, monkeypatch, kinds):
+    class Given(files.Cleaning):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.sources = [SimpleNamespace(kind=kind, name="<b>", pattern=np.arange(19.0)) for kind in kinds]
+
+    monkeypatch.setattr(files, "Cleaning", Given)
+    edge.write_recording(tmp_path / "in.edf", edge.Recording(cap(3), RATE, CAP))
+    assert main([str(tmp_path / "in.edf"), str(tmp_path / "out.edf"), "--report"]) == 0
+    page = (tmp_path / "out.html").read_text()
+    assert page.count('"A removed source"') == page.count("&lt;b&gt;") == len(kinds)
+    assert ("removed 2 eye and 1 muscle sources." if kinds else "No spatial filter was used.") in page
