@@ -52,17 +52,27 @@ $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 
 # Rebuild the shipped checkpoint from its recipe, and the shipped model files from that checkpoint.
 DATA ?= ../shared/data/train
-QUANTIZE := OMP_NUM_THREADS=1 $(BIN)/edge-quantize default --data $(DATA) --cache runs/corpus \
-	--prune 0 --precision int8 --max-loss 0.3 --overwrite
-.PHONY: models model-files
+CORPUS ?= runs/corpus
+SMALL_STEPS ?= 3600
+QUANTIZE := OMP_NUM_THREADS=1 $(BIN)/edge-quantize --data $(DATA) --cache $(CORPUS) --precision int8 --overwrite
+.PHONY: models model-files default-files small-files
 
 models: $(VENV)/.dev
 	mkdir -p runs
-	OMP_NUM_THREADS=1 $(BIN)/edge-train --config training/defaults/default.toml --data $(DATA) --cache runs/corpus \
+	OMP_NUM_THREADS=1 $(BIN)/edge-train --config training/defaults/default.toml --data $(DATA) --cache $(CORPUS) \
 		--out runs/default.safetensors --overwrite
 	cp runs/default.safetensors training/defaults/
 	$(MAKE) model-files
 
-model-files: $(VENV)/.dev
-	$(QUANTIZE) --out edge/models/default.onnx
-	$(QUANTIZE) --out edge/models/default.tflite
+model-files: default-files small-files
+
+default-files: $(VENV)/.dev
+	$(QUANTIZE) default --prune 0 --max-loss 0.3 --out edge/models/default.onnx
+	$(QUANTIZE) default --prune 0 --max-loss 0.3 --out edge/models/default.tflite
+
+# One pruned network serves both formats. Its validation scenes are harder than real recordings, hence the wide limit.
+small-files: $(VENV)/.dev
+	mkdir -p runs
+	$(QUANTIZE) default --prune 0.45 --steps $(SMALL_STEPS) --max-kb 90 --max-loss 2 \
+		--checkpoint runs/small.safetensors --out edge/models/small.onnx
+	$(QUANTIZE) runs/small.safetensors --prune 0 --max-kb 90 --max-loss 0.3 --out edge/models/small.tflite

@@ -11,6 +11,7 @@ from edge.stream import Step, Stream
 from edge.verdicts import Verdict
 
 if TYPE_CHECKING:
+    from edge.decoding import Decision, Decoder, decode
     from edge.electrodes import check_electrodes
     from edge.offline import clean_raw
     from edge.recordings import Annotation, Recording, open_recording, read_recording, write_recording
@@ -18,9 +19,12 @@ if TYPE_CHECKING:
 # The live path needs none of these, so they are imported on first use.
 _LAZY = {
     "Annotation": "edge.recordings",
+    "Decision": "edge.decoding",
+    "Decoder": "edge.decoding",
     "Recording": "edge.recordings",
     "check_electrodes": "edge.electrodes",
     "clean_raw": "edge.offline",
+    "decode": "edge.decoding",
     "open_recording": "edge.recordings",
     "read_recording": "edge.recordings",
     "write_recording": "edge.recordings",
@@ -29,6 +33,8 @@ _LAZY = {
 __all__ = [
     "Annotation",
     "Cleaner",
+    "Decision",
+    "Decoder",
     "Detector",
     "EdgeError",
     "Recording",
@@ -38,6 +44,7 @@ __all__ = [
     "check_electrodes",
     "clean",
     "clean_raw",
+    "decode",
     "detect",
     "open_recording",
     "preprocess",

@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "or your own network as .onnx, .tflite, torch.export's .pt2, or module:Class",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help=".onnx or .tflite (default: MODEL's name, .onnx)")
-    parser.add_argument("--overwrite", action="store_true", help="replace --out if it exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace --out and --checkpoint if they exist")
     parser.add_argument(
         "--precision", nargs="+", choices=PRECISIONS, help="default: the smallest that is within --max-loss"
     )
@@ -51,6 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--steps", type=int, default=500, metavar="N", help="of each fine-tuning (default: 500)")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="also write there every file within --max-loss")
+    parser.add_argument(
+        "--checkpoint", type=Path, metavar="FILE", help="also keep the pruned network, to export or train again"
+    )
     parser.add_argument(
         "--plot", type=Path, metavar="FILE", help=f"{', '.join(PLOTS)} (default with a budget: OUT.png)"
     )
@@ -88,11 +91,14 @@ def _quantize(arguments: argparse.Namespace) -> None:
         from quantize.searching import summary
         from quantize.searching.search import Budget, search
         from quantize.searching.workshop import Workshop
+        from training.checkpoint import save_checkpoint
         from training.progress import say
 
     file_format = out.suffix[1:]
     network, training, validation, frozen, finished = start(arguments, file_format)
     spec, steps = network.spec, 0 if frozen else arguments.steps
+    if arguments.checkpoint and spec.provenance.get("imported"):
+        raise EdgeError(f"--checkpoint is for a network from edge-train, and {arguments.model} was made elsewhere")
     workshop = Workshop(network, training, validation, file_format, steps, arguments.validation_batches)
     budget = Budget(**{"max_loss": MAX_LOSS[spec.task]} | limits)
     levels = arguments.prune or ((STREAM_LEVELS if spec.stream else LEVELS) if limits and not frozen else (0,))
@@ -109,6 +115,8 @@ def _quantize(arguments: argparse.Namespace) -> None:
 
     if chosen:
         _write(out, chosen.content)
+    if arguments.checkpoint:  # even with no file to write, since the fine-tuning may have taken long
+        save_checkpoint((chosen or candidates[-1]).network, arguments.checkpoint)
     for one in allowed if arguments.keep else ():
         if one.loss <= budget.max_loss:
             _write(arguments.keep / f"{out.stem}-{100 * one.pruned:02.0f}-{one.precision}{out.suffix}", one.content)
@@ -165,10 +173,13 @@ def _check(arguments: argparse.Namespace, out: Path, picture: Path | None) -> No
     check_writable(out, (".onnx", ".tflite"))
     if picture:
         check_writable(picture, PLOTS)
-    if out.exists() and Path(arguments.model).exists() and out.samefile(arguments.model):
-        raise EdgeError(f"{out} is the model that is read: choose another --out")
-    if out.exists() and not arguments.overwrite:
-        raise EdgeError(f"{out} exists: choose another --out, or add --overwrite")
+    if arguments.checkpoint:
+        check_writable(arguments.checkpoint, (".safetensors",))
+    for flag, path in (("--out", out), ("--checkpoint", arguments.checkpoint)):
+        if path and path.exists() and Path(arguments.model).exists() and path.samefile(arguments.model):
+            raise EdgeError(f"{path} is the model that is read: choose another {flag}")
+        if path and path.exists() and not arguments.overwrite:
+            raise EdgeError(f"{path} exists: choose another {flag}, or add --overwrite")
     if arguments.keep:
         arguments.keep.mkdir(parents=True, exist_ok=True)
 

@@ -26,7 +26,7 @@ class Case:
     threads: int
     channels: int
     rate: int
-    task: str = "detect"  # or "clean", "both" in one pass, or BARE
+    task: str = "detect"  # or "clean", "both" in one pass, "decode", or BARE
     pushes: int = 1  # in a second. Each gives a detector's verdict.
 
 
@@ -66,6 +66,12 @@ class Runner:
         self._model = load_model(case.source, case.threads)
         names = electrodes(self._model.spec) or [str(number) for number in range(case.channels)]
         timed = replace(self._model, run=self._timed_run)
+        if case.task == "decode":
+            from edge.decoding import Decoder  # which the other rows' memory should not count
+
+            # The signal is full of artifacts, and abstaining would skip the network.
+            self._push = Decoder(case.rate, names, model=timed, abstain_on=()).push
+            return
         jobs = case.task != "clean", case.task != "detect"
         self._push = Stream(case.rate, names, 1 / case.pushes, model=timed, detect=jobs[0], clean=jobs[1]).push
 

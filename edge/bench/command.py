@@ -6,13 +6,13 @@ from pathlib import Path
 
 from edge.bench import results
 from edge.bench.machine import condition, describe_machine, usable_cores
-from edge.bench.measure import SHIPPED_NAMES, Settings, measure, plan_models, plan_peers
+from edge.bench.measure import SHIPPED_NAMES, TASKS, Settings, measure, plan_models, plan_peers
 from edge.bench.outputs import PLOTS, check_writable
 from edge.bench.quality import read_marked
 from edge.cli import add_version_flag, needs_extra, run_command, say, whole_file
 from edge.dsp.signals import MAX_CHANNELS
 from edge.errors import EdgeError
-from edge.models.loading import default_file
+from edge.models.loading import SHIPPED, default_file
 from edge.models.runtimes import PACKAGES, installed_runtime
 from edge.models.spec import MAX_RATE_HZ, MIN_RATE_HZ
 
@@ -28,7 +28,7 @@ def main(argv: list[str] | None = None) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="edge-bench",
-        description="Time models on this machine, from raw samples to verdicts or clean samples.",
+        description="Time models on this machine, from raw samples to verdicts, clean samples or decisions.",
         epilog="example: edge-bench --channels 8 16 --realtime --out pi4.json --out pi4.md",
     )
     add_version_flag(parser)
@@ -36,7 +36,8 @@ def _parser() -> argparse.ArgumentParser:
         "models",
         nargs="*",
         metavar="MODEL",
-        help="model files, folders of them, or the shipped model as 'detector', 'cleaner' or 'joint' (default: all)",
+        help="model files, folders of them, or the shipped 'default' or 'small'; "
+        "'detector', 'cleaner' and 'joint' are single tasks of the default (default: all three)",
     )
     parser.add_argument("--channels", type=int, nargs="+", default=[8], metavar="N", help="default: 8")
     parser.add_argument("--threads", type=int, nargs="+", default=[1], metavar="N", help="for inference (default: 1)")
@@ -69,7 +70,7 @@ def _bench(arguments: argparse.Namespace) -> None:
     earlier = results.read_earlier(arguments.against) if arguments.against else None
     files: dict[Path, set[str]] = {}
     for name in arguments.models or ["default"]:
-        tasks = [task for task, role in SHIPPED_NAMES.items() if role == name] or SHIPPED_NAMES
+        tasks = [task for task, role in SHIPPED_NAMES.items() if role == name] or TASKS
         for path in _files(name):
             same = next((known for known in files if known.resolve() == path.resolve()), path)
             files.setdefault(same, set()).update(tasks)
@@ -118,9 +119,9 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _files(name: str) -> list[Path]:
-    if name in ("default", *SHIPPED_NAMES.values()):
+    if name in (*SHIPPED, *SHIPPED_NAMES.values()):
         formats = list(filter(installed_runtime, PACKAGES)) or ["onnx"]  # whose loading then says what to install
-        return list(map(default_file, formats))
+        return [default_file(suffix, name if name in SHIPPED else "default") for suffix in formats]
     path = Path(name)
     if path.suffix == ".safetensors":
         raise EdgeError(f"{path} is a checkpoint: turn it into a model file with edge-quantize")

@@ -21,7 +21,7 @@ from edge.bench.timing import interleaved, paced
 from edge.bench.workload import busy_seconds
 from edge.cli import say
 from edge.errors import ModelError, SignalError
-from edge.models.loading import DEFAULTS, ROLES, load_model
+from edge.models.loading import ROLES, default_file, load_model
 from edge.models.runtimes import UNDESCRIBED, format_of, installed_runtime
 
 
@@ -34,6 +34,7 @@ class Settings(NamedTuple):
 Planned = tuple[Case, dict[str, Any]]
 LIVE_PUSHES = 4  # as many verdicts a second as edge-run gives
 SHIPPED_NAMES = {**ROLES, "both": "joint"}
+TASKS = (*SHIPPED_NAMES, "decode")
 
 
 def plan_models(
@@ -52,9 +53,9 @@ def plan_models(
             yield from _plan_bare(path, name, error, threads, channels, rate)
             continue
         made, content = model.spec.provenance, path.read_bytes()
-        for task in (task for task in SHIPPED_NAMES if task in asked and model.spec.does(task)):
+        for task in (task for task in TASKS if task in asked and model.spec.does(task)):
             facts = {
-                "model": SHIPPED_NAMES[task] if path.parent == DEFAULTS else name,
+                "model": SHIPPED_NAMES[task] if path == default_file(format_of(content)) else name,
                 "task": task,
                 "precision": str(made.get("precision", "unknown")),
                 "runtime": str(installed_runtime(format_of(content))).replace("_", "-"),
@@ -106,7 +107,7 @@ def plan_peers(channels: Sequence[int], rate: int) -> Iterator[Planned]:
 
 
 def _pushes(task: str, with_peers: bool) -> tuple[int, ...]:
-    if task == "both":
+    if task in ("both", "decode"):
         return (LIVE_PUSHES,)
     return (1, LIVE_PUSHES) if task == "detect" and with_peers else (1,)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.bench import metrics
+from edge.bench.trials import measure_decoder
 from edge.cleaner import clean
 from edge.detector import detect
 from edge.dsp.preprocessing import Preprocessor
@@ -31,16 +32,17 @@ class Marked(NamedTuple):
 
 
 def read_marked(paths: Sequence[Path]) -> list[Marked]:
-    marked = [_marked(read_recording(path)) for path in paths]
+    return [_marked(read_recording(path)) for path in paths]
+
+
+def measure_quality(model: Model, marked: Sequence[Marked], task: str) -> dict[str, float]:
+    if task == "decode":
+        return measure_decoder(model, [one.recording for one in marked])
     for kind in ("artifact", "clean"):
         if not any(getattr(one, kind).any() for one in marked):
             raise EdgeError(
                 f"--data has no stretch that is marked as {kind}: give a recording such as edge-record makes"
             )
-    return marked
-
-
-def measure_quality(model: Model, marked: Sequence[Marked], task: str) -> dict[str, float]:
     return (_detector if task == "detect" else _cleaner)(model, marked)
 
 

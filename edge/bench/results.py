@@ -45,6 +45,9 @@ QUALITY_COLUMNS = (
     Column("false_alerts", "false alerts", ".1%"),
     Column("removed_db", "removed dB", "z.2f"),
     Column("clean_change", "clean change", ".2%"),
+    Column("accuracy", "accuracy", ".1%"),
+    Column("abstained", "abstained", ".1%"),
+    Column("answered_accuracy", "accuracy of the rest", ".1%"),
 )
 LEGEND = (
     "Times are ms for each second of signal. /s: pushes, and so verdicts, a second. both: one pass for both tasks.\n"
@@ -113,5 +116,5 @@ def _identity(row: Row) -> tuple[Any, ...]:
 
 def _tables(results: Results) -> list[tuple[tuple[Column, ...], list[Row]]]:
     rows = results["rows"]
-    scored = {_identity(row)[:4]: row for row in rows if "auroc" in row or "removed_db" in row}
+    scored = {_identity(row)[:4]: row for row in rows if row.keys() & {"auroc", "removed_db", "accuracy"}}
     return [(COLUMNS, rows), *([(QUALITY_COLUMNS, list(scored.values()))] if scored else [])]

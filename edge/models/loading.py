@@ -22,6 +22,7 @@ from edge.models.runtimes import (
 from edge.models.spec import ModelSpec
 
 DEFAULTS = Path(__file__).parent
+SHIPPED = ("default", "small")  # the names that `model=` and the commands take in place of a file
 ROLES = {"detect": "detector", "clean": "cleaner"}
 NOUNS = {**ROLES, "both": "detector and cleaner", "decode": "decoder"}
 
@@ -65,23 +66,31 @@ def open_model(content: bytes, threads: int = 1) -> Model:
     return Model(spec, run)
 
 
-def default_file(file_format: str) -> Path:
-    return DEFAULTS / f"default.{file_format}"
+def default_file(file_format: str, name: str = "default") -> Path:
+    return DEFAULTS / f"{name}.{file_format}"
 
 
-def default_path(task: str = "both", live: bool = False) -> Path:
-    """The shipped model, which detects and cleans, for the faster of the installed runtimes.
+def default_path(task: str = "both", live: bool = False, name: str = "default") -> Path:
+    """A shipped model, which detects and cleans, for the faster of the installed runtimes.
 
     LiteRT is faster on the frame or two of a `live` push, and onnxruntime on longer stretches.
     """
     if live and installed_runtime("tflite") == "ai_edge_litert":
-        return default_file("tflite")
-    return default_file(next(filter(installed_runtime, PACKAGES), "onnx"))
+        return default_file("tflite", name)
+    return default_file(next(filter(installed_runtime, PACKAGES), "onnx"), name)
+
+
+def model_path(source: str | os.PathLike[str] | None, live: bool = False) -> Path:
+    """The file that a path, a shipped model's name or None stands for."""
+    if source is None or source in SHIPPED:
+        return default_path(live=live, name=str(source or "default"))
+    return Path(source)
 
 
 def resolve_model(source: ModelSource, task: str, live: bool = False) -> Model:
     """The model that a `model=` argument means, checked to be made for `task`."""
-    source = _default_model(live) if source is None else source
+    if source is None or (isinstance(source, str) and source in SHIPPED):
+        source = _shipped_model(source or "default", live)
     model = source if isinstance(source, Model) else load_model(source)
     if not model.spec.does(task):
         name = model.spec.architecture if isinstance(source, Model) else source
@@ -90,5 +99,5 @@ def resolve_model(source: ModelSource, task: str, live: bool = False) -> Model:
 
 
 @cache
-def _default_model(live: bool) -> Model:
-    return load_model(default_path(live=live))
+def _shipped_model(name: str, live: bool) -> Model:
+    return load_model(model_path(name, live))

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from training.architectures.blocks import UNIT_UV
 from training.architectures.stream import StreamNetwork
-from training.architectures.stream_bands import COEFFICIENTS, SLOW
+from training.architectures.stream_bands import COEFFICIENTS, OUTPUT, SLOW, START
 
 Value = TypeVar("Value")
 TOP = 6.0  # an LSTM's input lies between 0 and this
@@ -44,6 +44,9 @@ class Graph(Protocol[Value]):
 
     def split(self, source: Value, sizes: Sequence[int], axis: int = 2) -> list[Value]: ...
 
+    def part(self, source: Value, start: int, size: int) -> Value:
+        """Of the features."""
+
     def unflatten(self, source: Value, sizes: Sequence[int]) -> Value: ...
 
     def over_channels(self, kind: str, source: Value) -> Value:
@@ -56,24 +59,20 @@ class Graph(Protocol[Value]):
 
 
 def build(graph: Graph[Value], network: StreamNetwork, signal: Value, electrodes: Value, state: Value) -> list[Value]:
-    """The outputs that `spec.Stream` describes."""
+    """The outputs that `spec.Framing` describes."""
     weights = {name: _array(tensor) for name, tensor in (*network.named_parameters(), *network.named_buffers())}
     apply, dense = graph.apply, graph.dense
 
     def layer(name: str, source: Value) -> Value:
         return dense(source, weights[f"{name}.weight"], weights[f"{name}.bias"])
 
-    def slow_part(source: Value, width: int) -> Value:
-        return graph.split(source, (SLOW, width - SLOW))[0]
-
     def from_neighbours(wanted: Value, offered: Value, values: Value) -> Value:
         return graph.product(apply("Softmax", graph.product(wanted, offered, transposed=True)), values)
 
-    bands = network.bank.out_features
     seen = dense(signal, weights["bank.weight"] / UNIT_UV, exact=True)
     size = apply("Log", apply("Add", apply("Abs", seen), graph.constant(1)))
     signed = apply("Mul", apply("Sign", seen), size)
-    slow = slow_part(signed, bands)
+    slow = graph.part(signed, 0, SLOW)
     agreement = apply("Mul", slow, graph.over_channels("Mean", slow))
     weights["stem.weight"][:, -SLOW:] *= 0.25
     place = dense(electrodes, weights["place.weight"], weights["stem.bias"])
@@ -95,15 +94,18 @@ def build(graph: Graph[Value], network: StreamNetwork, signal: Value, electrodes
         weights[f"all.{part}"] = np.concatenate((weights[f"controls.{part}"], weights[f"head.{part}"]))
     sizes = (*network.control_sizes, network.head.out_features)
     keep, borrow, offset, cancel, *keys, kinds, labels = graph.split(layer("all", hidden), sizes)
-    coefficients = graph.split(seen, (COEFFICIENTS, bands - COEFFICIENTS))[0]
+    coefficients = graph.part(seen, 0, COEFFICIENTS)
     kept = apply("Mul", coefficients, apply("Sigmoid", keep))
     brain = apply("Add", kept, apply("Mul", borrow, from_neighbours(keys[0], keys[1], kept)))
-    removed = slow_part(apply("Sub", coefficients, kept), COEFFICIENTS)
+    removed = graph.part(apply("Sub", coefficients, kept), 0, SLOW)
     correction = apply("Add", offset, apply("Mul", cancel, from_neighbours(keys[2], keys[3], removed)))
-    difference = np.hstack((weights["parts"].T, -UNIT_UV * weights["synthesis.weight"]))
+    # The fast part is what the slow one leaves, so the file holds one filter for both.
+    slow_uv = dense(signal, weights["parts"].T[:OUTPUT], exact=True)
+    parts_uv = graph.join((slow_uv, apply("Sub", graph.part(signal, START, OUTPUT), slow_uv)))
+    brain_uv = dense(graph.join((brain, correction)), UNIT_UV * weights["synthesis.weight"], exact=True)
     return [
         apply("Softmax", labels),
-        dense(graph.join((signal, brain, correction)), difference, exact=True),
+        apply("Sub", parts_uv, brain_uv),
         apply("Softmax", graph.unflatten(kinds, weights["barred"].shape)),
         graph.join((*first_state, *second_state), axis=0),
     ]

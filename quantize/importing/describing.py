@@ -54,6 +54,11 @@ def import_network(name: str, flags: argparse.Namespace, recorded: Callable[[], 
     )
     channels = ", ".join(spec.montage) or ("each channel alone" if axes.channels == 1 else "any channels")
     say(f"{source.name} is a {NOUNS[spec.task]} of ({', '.join(axes.order)}): {spec.window_s:g} s of {channels}")
+    usual = Filters()
+    wider = spec.filters.highpass_hz < usual.highpass_hz or spec.filters.lowpass_hz > usual.lowpass_hz
+    if spec.decodes == "cleaned" and wider:
+        band = f"{usual.highpass_hz:g} to {usual.lowpass_hz:g} Hz"
+        say(f"WARNING: the cleaned signal holds only {band}, less than --band; --decodes raw keeps all of it")
     if len(possible) > 1:
         assumed.insert(0, f"it takes the first usual layout that fits (--axes {','.join(axes.order)})")
     for assumption in assumed:

@@ -10,6 +10,7 @@ from quantize.exporting.aware import rounding
 from quantize.exporting.export import Export
 from quantize.importing.network import Imported
 from quantize.pruning.layers import layer_widths, prune, width_at
+from quantize.pruning.replay import Replayed
 from quantize.pruning.stream import narrowed
 from quantize.searching.progress import Progress
 from quantize.verifying.quality import quality_loss, scores_of
@@ -37,13 +38,17 @@ class Candidate:
     """A model file that has been run and scored."""
 
     content: bytes = field(repr=False)
+    network: Network = field(repr=False)  # as it was before rounding
     precision: str
     pruned: float
     method: str  # what it took to reach int8
-    parameters: int
     scores: dict[str, float]
     loss: float
     inference_ms: float = 0.0
+
+    @property
+    def parameters(self) -> int:
+        return _parameters(self.network)
 
     @property
     def size_kb(self) -> float:
@@ -88,17 +93,20 @@ class Workshop:
 
     def prune_to(self, share: float) -> bool:
         """Prune further, and fine-tune. False if no layer can lose any more."""
-        network, datasets = self._network, self._datasets
+        network, datasets, rate_share = self._network, self._datasets, PRUNED_RATE_SHARE
         if not isinstance(network, StreamNetwork):
             network = prune(network, share, self._full_widths, self._samples[:IMPORTANCE_BATCHES])
         elif (width := width_at(self._full_widths["first"], share)) < network.first.hidden_size:
             network = narrowed(network, width, fixed_batches(datasets[0], CALIBRATION_BATCHES, BATCH_SIZE))
             # It learns from the original's outputs as well as from the truth.
-            datasets = Rehearsed(datasets[0], 0, 0, self._original), Rehearsed(datasets[1], 0, 0, self._original)
+            training, validation = (Rehearsed(dataset, 0, 0, self._original) for dataset in datasets)
+            datasets, rate_share = (Replayed(training), validation), 1.0
         if layer_widths(network) == layer_widths(self._network):
             return False
         say(f"pruned by {share:.0%}, to {_parameters(network):,} parameters")
-        self._fine_tune(network, PRUNED_RATE_SHARE, datasets)
+        self._fine_tune(network, rate_share, datasets)
+        left = (1 - self.spec.provenance.get("pruned", 0.0)) * (1 - share)
+        network.spec = replace(network.spec, provenance=network.spec.provenance | {"pruned": round(1 - left, 4)})
         self._network, self.pruned = network, share
         self._export = Export(network, self._calibration, self._format)
         return True
@@ -134,9 +142,10 @@ class Workshop:
         self.progress.making(f"{precision} {method}".strip())
         scores = self._score(open_model(export.content(precision, tail)))
         loss = quality_loss(self.reference, scores)
-        notes = {"pruned": self.pruned, "method": method, "quality_loss": round(loss, 3)}
+        pruned = self._network.spec.provenance.get("pruned", 0.0)  # a checkpoint may have been pruned before
+        notes = {"pruned": pruned, "method": method, "quality_loss": round(loss, 3)}
         content = export.content(precision, tail, **notes)
-        return Candidate(content, precision, self.pruned, method, _parameters(self._network), scores, loss)
+        return Candidate(content, self._network, precision, self.pruned, method, scores, loss)
 
     def _score(self, model: Model) -> dict[str, float]:
         return scores_of(model, self._validation)

@@ -1,4 +1,5 @@
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from edge.models.loading import default_path, load_model
 from quantize.command import main
 from quantize.searching import workshop
 from tests.support.released import RELEASED
+from training.checkpoint import load_checkpoint
 from training.mixer import mixtures
 
 
@@ -46,11 +48,12 @@ def test_the_shipped_checkpoint_is_judged_at_both_tasks(name, out, capsys):
 
 def test_a_size_budget_prunes_the_default_model(capsys):
     flags = "--max-kb 130 --max-loss 100 --precision int8 --steps 1 --validation-batches 1 --out small.tflite"
-    assert main(f"default {flags}".split()) == 0
+    assert main(f"default {flags} --checkpoint narrow.safetensors".split()) == 0
     spec, default = load_model("small.tflite").spec, load_model(default_path()).spec
     assert spec.stream.state_shape[1] < default.stream.state_shape[1] and "too large" in capsys.readouterr().out
     assert (spec.thresholds, spec.stream.strengths) == (default.thresholds, default.stream.strengths)
     assert len(edge.detect(np.random.default_rng(0).normal(0, 10, (3, 1000)), 250, model="small.tflite")) == 4
+    assert load_checkpoint(Path("narrow.safetensors")).spec.stream == spec.stream
 
 
 def test_a_budget_gives_the_best_file_that_fits_with_a_table_and_a_plot(quantize, tmp_path, capsys):

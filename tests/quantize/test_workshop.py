@@ -82,7 +82,7 @@ def test_a_cleaner_is_calibrated_on_no_more_for_having_many_channels(monkeypatch
 
 
 def made(size_kb, inference_ms, loss):
-    return Candidate(bytes(1024 * size_kb), "int8", 0, "", 0, {}, loss, inference_ms)
+    return Candidate(bytes(1024 * size_kb), None, "int8", 0, "", {}, loss, inference_ms)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.cleaner import clean
-from edge.dsp.decoding import DecoderFront
+from edge.decoding.front import DecoderFront
 from edge.errors import EdgeError
 from edge.models.loading import default_path
 from edge.models.spec import ModelSpec

@@ -9,7 +9,7 @@ import numpy as np
 
 import edge
 from edge.errors import EdgeError
-from edge.models.loading import ROLES, Model, default_path, load_model
+from edge.models.loading import ROLES, Model, load_model, model_path
 from training.datasets.takes import Take
 
 # The papers' larger cleaners make megabytes of features for each window, so a recording goes in piece by piece.
@@ -33,11 +33,9 @@ class Method:
 
 
 def open_any(source: str) -> Model:
-    """A checkpoint, a deployed file, or the shipped "detector" or "cleaner"."""
-    if source in ROLES.values():
-        return load_model(default_path())
+    """A checkpoint, a deployed file, or the shipped "default" (also "detector" or "cleaner") or "small"."""
     if Path(source).suffix != ".safetensors":
-        return load_model(source)
+        return load_model(model_path(None if source in ROLES.values() else source))
     from training.checkpoint import as_model, load_checkpoint
 
     return as_model(load_checkpoint(Path(source)))

@@ -68,6 +68,9 @@ class _Graph:
     def split(self, source: str, sizes: Sequence[int], axis: int = 2) -> list[str]:
         return self._add("Split", (source, self.constant(sizes, np.int64)), len(sizes), axis=axis)
 
+    def part(self, source: str, start: int, size: int) -> str:
+        return self.apply("Slice", source, *(self.constant([number], np.int64) for number in (start, start + size, 2)))
+
     def unflatten(self, source: str, sizes: Sequence[int]) -> str:
         return self.apply("Reshape", source, self.constant((0, 0, *sizes), np.int64))
 

@@ -49,6 +49,7 @@ class _Graph:
         self._precision = precision
         self._shapes: list[tuple[int, ...]] = []
         self._kinds: list[str] = []
+        self._indices: dict[str, int] = {}  # the tensors that hold sizes and axes, which repeat
         self.body = _made("SubGraph", tensors=[], operators=[])
         self.model = _made("Model", version=3, subgraphs=[self.body], operatorCodes=[], buffers=[_made("Buffer")])
 
@@ -62,8 +63,12 @@ class _Graph:
 
     def constant(self, values: Any, kind: type = np.float32) -> int:
         array: np.ndarray = np.array(values, kind)
+        if kind is np.int32 and (known := self._indices.get(str(values))) is not None:
+            return known
         index = self.tensor(array.shape, kind)
         self.body.tensors[index].buffer = flatbuffer.add_buffer(self.model, array.tobytes())
+        if kind is np.int32:
+            self._indices[str(values)] = index
         return index
 
     def apply(self, kind: str, *inputs: int) -> int:
@@ -88,11 +93,19 @@ class _Graph:
         return self._add("CONCATENATION", sources, shape, "Concatenation", axis=axis)
 
     def split(self, source: int, sizes: Sequence[int], axis: int = 2) -> list[int]:
-        inputs = source, self.constant(sizes, np.int32), self.constant(axis, np.int32)
-        shapes = [self._resized(source, axis, size) for size in sizes]
-        outputs = [self._add("SPLIT_V", inputs, shapes[0], "SplitV", numSplits=len(sizes))]
-        self.body.operators[-1].outputs = outputs = outputs + [self.tensor(shape) for shape in shapes[1:]]
+        # XNNPACK lacks SPLIT_V, and each return from it to the interpreter costs time.
+        if len(set(sizes)) > 1:
+            return [self.part(source, sum(sizes[:index]), size, axis) for index, size in enumerate(sizes)]
+        shape = self._resized(source, axis, sizes[0])
+        outputs = [self._add("SPLIT", (self.constant(axis, np.int32), source), shape, "Split", numSplits=len(sizes))]
+        self.body.operators[-1].outputs = outputs = outputs + [self.tensor(shape) for _ in sizes[1:]]
         return outputs
+
+    def part(self, source: int, start: int, size: int, axis: int = 2) -> int:
+        starts, sizes = [0] * 3, [FREE] * 3
+        starts[axis], sizes[axis] = start, size
+        inputs = source, self.constant(starts, np.int32), self.constant(sizes, np.int32)
+        return self._add("SLICE", inputs, self._resized(source, axis, size), "Slice")
 
     def unflatten(self, source: int, sizes: Sequence[int]) -> int:
         shape = 1, FREE, *sizes
