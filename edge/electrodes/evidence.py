@@ -33,11 +33,16 @@ def describe(fault: int, shared: bool, figures: Sequence[float], names: Sequence
 
 
 def _evidence(sign: int, figures: Sequence[float], partner: str | None, names: Sequence[str]) -> str:
-    level, hum = _uv(figures[signs.LEVEL]), f"{_uv(figures[signs.HUM_UV])} of {figures[signs.MAINS]:.0f} Hz hum"
+    level = _uv(figures[signs.LEVEL])
+    if sign < 0:
+        return level + (f", and {_uv(figures[signs.HUM_UV])} of mains hum" if figures[signs.MAINS] > 0 else "")
+    hum = f"{_uv(figures[signs.HUM_UV])} of {figures[signs.MAINS]:.0f} Hz hum"
 
     def against(usual: int) -> str:
         return f", against {_uv(figures[usual])} on the others" if len(names) > 1 else ""
 
+    if sign == signs.NOISE and figures[signs.OWN_SLOW] > 2 * figures[signs.OWN_FAST]:
+        return f"{_uv(figures[signs.OWN_SLOW])} of waves of its own{against(signs.USUAL_SLOW)}"
     return {
         signs.HUM: hum + against(signs.USUAL_HUM),
         signs.SHARED_HUM: f"{hum}, and most channels hum",
@@ -47,7 +52,7 @@ def _evidence(sign: int, figures: Sequence[float], partner: str | None, names: S
         signs.UNLIKENESS: f"it follows no other channel: its best correlation is {figures[signs.LIKENESS]:.2f}",
         signs.BRIDGE: f"it differs from {partner} by only {_uv(figures[signs.DISTANCE])}",
         signs.FAINTNESS: f"it differs from {partner} by only {level}",
-    }.get(sign, level + (f", and {_uv(figures[signs.HUM_UV])} of mains hum" if figures[signs.MAINS] > 0 else ""))
+    }[sign]
 
 
 def _uv(value_uv: float) -> str:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,7 +78,7 @@ class Judge:
         self._sampled: list[Second] = []
         self._sampled_every, self._heard = 1, 0
         self._open: dict[int, tuple[int, Span]] = {}  # by row, with its place in RULES
-        self._faults_of_spans: list[int] = []
+        self._closed: list[tuple[int, Span]] = []  # in the order of their ends
         self._silences: list[list[int]] = []  # the first and last seconds in which no channel had samples
 
     def push(self, chunk: ArrayLike, verdicts: Iterable[Verdict] = ()) -> None:
@@ -114,7 +115,7 @@ class Judge:
         """
         times: list[Counter[tuple[int, bool]]] = [Counter() for _ in self._names]
         silences = self._silences if self._heard else []
-        for fault, span in zip(self._faults_of_spans, self.spans, strict=True):
+        for fault, span in (*self._closed, *self._open.values()):
             first, stop = span.start // self._size, int(min(span.stop, self.seconds * self._size)) // self._size
             silent = sum(max(0, min(stop, last + 1) - max(first, begin)) for begin, last in silences)
             times[span.row][fault, span.shared] += stop - first - silent
@@ -135,7 +136,9 @@ class Judge:
         electrodes that are bridged with each other: theirs is still the brain's signal, and better than a guess.
         """
         mask = np.zeros((len(self._names), samples), bool)
-        for fault, span in zip(self._faults_of_spans, self.spans, strict=True):
+        # A live stream asks for each chunk, and must not go through all of its past.
+        recent = takewhile(lambda each: each[1].cleared > start, reversed(self._closed))
+        for fault, span in (*self._open.values(), *recent):
             first, stop = (span.start, span.stop) if hindsight else (span.found, span.cleared)
             if stop > start and not span.shared and fault != FIRST_SIGN + BRIDGE:
                 mask[span.row, max(0, first - start) : int(min(stop - start, samples))] = True
@@ -147,7 +150,8 @@ class Judge:
         kinds = {}
         if verdict:
             dead = {self._rows[name]: fault for name, fault in verdict.faults.items() if name in self._rows}
-            kinds = {self._rows[name]: verdict.label for name in verdict.channels if name in self._rows}
+            named = dict.fromkeys(verdict.channels, verdict.label) | verdict.kinds
+            kinds = {self._rows[name]: kind for name, kind in named.items() if name in self._rows}
         if not verdict or lost is not None or len(self._rows) < len(raw):
             dead = find_faults(raw, self._rail_uv)
         found = np.zeros((len(RULES), len(raw)))
@@ -202,11 +206,10 @@ class Judge:
                 span.stop = start = max(
                     span.start, start if fault != NO_FAULT else end - self._size * int(quiet_s[row] + 1)
                 )
-                del self._open[row]
+                self._closed.append(self._open.pop(row))
             if fault != NO_FAULT:
                 earlier = next((each.stop for each in reversed(self.spans) if each.row == row), 0)
                 self.spans.append(Span(row, state, shared, int(max(start, earlier)), end + self._wait))
-                self._faults_of_spans.append(fault)
                 self._open[row] = fault, self.spans[-1]
         self.states = tuple(now)
 

@@ -11,12 +11,12 @@ REFERENCE = "the reference"
 
 REMEDIES = {
     GOOD: "",
-    MISSING: "check this channel's connection to the board",
-    RAILED: "it has no contact, so seat the electrode and add gel",
-    FLAT: "plug its lead in",
-    HUMMING: "its contact is poor, so part the hair under it and add gel",
-    NOISY: "clean the electrode and add gel, and change its lead if that does not help",
-    LOOSE: "press the electrode down, and tape its lead",
+    MISSING: "check the channel's connection to the board",
+    RAILED: "there is no contact, so seat the electrode and add gel",
+    FLAT: "plug the lead in",
+    HUMMING: "the contact is poor, so part the hair and add gel",
+    NOISY: "clean the electrode and add gel, and change the lead if that does not help",
+    LOOSE: "press the electrode down, and tape the lead",
     OFF: "put the electrode back on the scalp",
     BRIDGED: "wipe away the gel or sweat between them",
 }

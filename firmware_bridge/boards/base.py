@@ -11,6 +11,7 @@ import numpy as np
 from edge.errors import EdgeError
 
 if TYPE_CHECKING:
+    from edge.dsp.positions import Positions
     from edge.recordings import Annotation
     from firmware_bridge.boards.timeline import Timeline
 
@@ -35,6 +36,8 @@ class Source(ABC):
     start: datetime | None = None  # of a recording
     annotations: Sequence["Annotation"] = ()  # of a recording
     shift_warning: str = ""  # that times after a gap are not the recording's
+    unit_warning: str = ""  # that a recording's values do not suit their unit
+    positions: "Positions | None" = None  # of a recording's electrodes, where their names do not give them
     realtime: bool = True  # whether samples come at their own pace, or as fast as they are read
     fault: str | None = None  # why no signal is arriving now
     marker_fault: str | None = None  # why markers that were asked for cannot arrive now
@@ -113,6 +116,7 @@ class Wrapper(Source):
         self.name, self.sampling_rate, self.channel_names = source.name, source.sampling_rate, source.channel_names
         self.rail_uv, self.realtime, self.start = source.rail_uv, source.realtime, source.start
         self.annotations, self.shift_warning, self.timeline = source.annotations, source.shift_warning, source.timeline
+        self.unit_warning, self.positions = source.unit_warning, source.positions
 
     def open(self) -> None:
         self._source.open()

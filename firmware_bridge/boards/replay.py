@@ -26,6 +26,7 @@ class FileSource(Source):
         self.sampling_rate, self.channel_names = self._reader.sampling_rate, tuple(self._reader.channel_names)
         self.rail_uv, self.start = self._reader.rail_uv, self._reader.start
         self.annotations, self.shift_warning = self._reader.annotations, self._reader.shift_warning
+        self.unit_warning, self.positions = self._reader.unit_warning, self._reader.positions
         self._pacer = Pacer(self.sampling_rate)
         self._chunks = self._reader.chunks(samples=int(self.sampling_rate * (1 if self.realtime else 4)))
         self._held = self.missing()

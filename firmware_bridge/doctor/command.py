@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add("--cleaner", metavar="MODEL", help="a cleaner to try")
     add("--led", metavar="GPIO", help="a pin to try")
     add("--serial", metavar="PORT", help="an alert port to try")
-    add("--duration", type=float, default=5, metavar="S", help="seconds to listen to the electrodes (default: 5)")
+    add("--duration", type=float, default=10, metavar="S", help="seconds to listen to the electrodes (default: 10)")
     add("--impedance", action="store_true", help="also measure each electrode of a Cyton, Daisy or Ganglion in kOhm")
     add("--only", metavar="A,B", help=f"make only these checks, from {', '.join(CHECKS)}")
     add("--json", action="store_true", help="print the findings as one JSON object")

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from edge.detector import Verdict
+from firmware_bridge.outputs.electrodes import Electrodes
 from firmware_bridge.outputs.status import Status
 
 
@@ -27,6 +28,8 @@ class Step:
     raw_start: int
     cleaned_start: int
     markers: list[tuple[int, str]]
+    electrodes: Electrodes  # as they are after `raw`; the next turn changes them
+    measuring: bool = False  # whether `raw` lacks samples because the board measures impedance
 
     @property
     def board_lost(self) -> bool:

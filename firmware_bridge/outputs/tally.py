@@ -14,12 +14,7 @@ from firmware_bridge.outputs.step import Step
 KEPT_EVENTS = 20
 KEPT_LATENCIES = 200
 RECENT_S = 10
-REPEAT_S = 30  # a fault that keeps coming back is mentioned this often
-CHANNEL_REMEDIES = {
-    "flat": "check its lead",
-    "railed": "check its contact with the skin",
-    "missing": "its samples are NaN",
-}
+REPEAT_S = 30  # losses that keep coming are mentioned this often
 
 
 @dataclass
@@ -49,8 +44,7 @@ class Tally:
         self._latencies_s: deque[float] = deque(maxlen=KEPT_LATENCIES)
         self._losses: deque[tuple[int, int]] = deque()  # the end of a recent chunk, and its lost samples
         self._faults: list[str] = []
-        self._channel_faults: dict[str, str] = {}
-        self._said_s: dict[object, float] = {}
+        self._loss_said_s: float = -REPEAT_S
 
     @property
     def elapsed_s(self) -> float:
@@ -74,7 +68,7 @@ class Tally:
         return self._windows[CLEAN] / self._windows.total() if self._windows else None
 
     def push(self, step: Step) -> None:
-        if not np.isfinite(step.raw[0]).all():  # a lost sample is NaN on every channel
+        if not step.measuring and not np.isfinite(step.raw[0]).all():  # a lost sample is NaN on every channel
             self._count_lost(~np.isfinite(step.raw).any(axis=0), explained=step.board_lost)
         self.samples += step.raw.shape[1]
         while self._losses and self._losses[0][0] <= self.samples - RECENT_S * self._rate:
@@ -92,7 +86,8 @@ class Tally:
         for verdict, _ in step.verdicts:
             self._windows[verdict.label] += 1
             self._follow_episode(verdict)
-            self._follow_channels(verdict)
+        for line in step.electrodes.news:
+            self.note(self.elapsed_s, line)
 
     def note(self, time_s: float, message: str) -> None:
         self.events.append((time_s, message))
@@ -117,9 +112,11 @@ class Tally:
         self.lost_samples += count
         if count:
             self._losses.append((self.samples + len(lost), count))
-        if count and self._due("lost", self.elapsed_s) and not explained:
-            first_s = self.elapsed_s + int(lost.argmax()) / self._rate
-            self.note(first_s, f"samples were lost or are NaN; a window that lacks too many is {NO_SIGNAL}")
+        if count and self.elapsed_s - self._loss_said_s >= REPEAT_S:
+            self._loss_said_s = self.elapsed_s
+            if not explained:
+                first_s = self.elapsed_s + int(lost.argmax()) / self._rate
+                self.note(first_s, f"samples were lost or are NaN; a window that lacks too many is {NO_SIGNAL}")
 
     def _follow_episode(self, verdict: Verdict) -> None:
         if verdict.label in (CLEAN, NO_SIGNAL):
@@ -139,21 +136,6 @@ class Tally:
         if self._episode:
             self._episodes[self._episode.label] += 1
             self._episode = None
-
-    def _follow_channels(self, verdict: Verdict) -> None:
-        for fault, remedy in CHANNEL_REMEDIES.items():
-            if fault == "missing" and verdict.label == NO_SIGNAL:
-                continue  # that is told as lost samples
-            new = [name for name, found in verdict.faults.items() if found == fault != self._channel_faults.get(name)]
-            if new := [name for name in new if self._due((name, fault), verdict.start_s)]:
-                self.note(verdict.start_s, f"{', '.join(new)}: {fault}, and left out ({remedy})")
-        self._channel_faults = verdict.faults
-
-    def _due(self, topic: object, time_s: float) -> bool:
-        if time_s - self._said_s.get(topic, -REPEAT_S) < REPEAT_S:
-            return False
-        self._said_s[topic] = time_s
-        return True
 
 
 def percent(share: float) -> str:

@@ -15,9 +15,12 @@ from edge.cli import printable
 from edge.detector import Verdict
 from edge.dsp.electrodes import canonical
 from edge.dsp.preprocessing import Preprocessor
+from edge.electrodes import GOOD, Trouble
+from edge.electrodes.states import DEAD
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs import traces
+from firmware_bridge.outputs.electrodes import UNKNOWN
 from firmware_bridge.outputs.names import shown_names
 from firmware_bridge.outputs.printing import PATIENCE_S, write
 from firmware_bridge.outputs.recent import Recent
@@ -30,7 +33,7 @@ from firmware_bridge.run.hysteresis import rows_of
 FRAME_S = 0.1
 SPAN_S = 6
 RANGE_UV = 100
-NAME_COLUMNS, STATE_COLUMNS = 8, 10
+NAME_COLUMNS, STATE_COLUMNS = 8, 13
 EVENT_LINES = 3
 BOLD, DIM, INVERSE, OTHER_KIND = "1", "2", "1;7", "95"
 # The colours of the RGB LED.
@@ -55,6 +58,8 @@ class LiveView:
         self._verdicts: deque[tuple[Verdict, tuple[int, ...]]] = deque()
         self._status = self._judged = STARTING
         self._faults: list[str] = []
+        self._states: Sequence[str] = (UNKNOWN,) * len(source.channel_names)
+        self._worst: list[Trouble] = []
         self._unicode = "utf" in (self._stream.encoding or "").lower() and os.environ.get("TERM") != "linux"
         self._drawn_s = float("-inf")
         self._worker: Worker[str] = Worker(lambda text: write(self._stream, text), limit=1)
@@ -73,6 +78,7 @@ class LiveView:
             self._judged = step.verdicts[-1][1]
         # A failing output gets a line of its own, and does not hide the verdict.
         self._status, self._faults = step.status if step.board_lost else self._judged, step.faults
+        self._states, self._worst = step.electrodes.states, step.electrodes.troubles[:1]
         if time.monotonic() - self._drawn_s >= FRAME_S:
             self._drawn_s = time.monotonic()
             lines = self.frame(*shutil.get_terminal_size())
@@ -92,6 +98,9 @@ class LiveView:
             self._banner(),
         ]
         head += [[(" FAULT ", FAULT), (f"  {fault}", "")] for fault in self._faults[self._status.kind == "board" :]]
+        for trouble in self._worst:
+            told = f"  {trouble.headline([self._short[name] for name in names])}: {trouble.remedy}"
+            head.append([(" FIX ", f"{INVERSE};{_state_colour(trouble.state)}"), (told, "")])
         room = max(1, height - len(head) - 3 - EVENT_LINES)
         shown, hidden = list(range(len(names))), []
         if len(names) > room:
@@ -108,7 +117,7 @@ class LiveView:
         return [_styled(line, width) for line in (*lines, self._footer())]
 
     def _troubles(self) -> Counter[int]:
-        """For each row: 4 with a fault, 3 if mostly flagged of late, 2 if flagged now, 1 if a moment ago.
+        """For each row: 4 with a lasting fault, 3 if mostly flagged of late, 2 if flagged now, 1 if a moment ago.
 
         The grades are coarse, or the channels would change places with every verdict.
         """
@@ -118,7 +127,7 @@ class LiveView:
         lately = [rows for verdict, rows in self._verdicts if verdict.start_s > last.start_s - SPAN_S]
         counts = Counter(row for rows in lately for row in rows)
         grades = {row: 3 if 2 * count > len(lately) else 1 + (row in now) for row, count in counts.items()}
-        return Counter(grades | dict.fromkeys(rows_of(list(last.faults), self._rows), 4))
+        return Counter(grades | {row: 4 for row, state in enumerate(self._states) if state not in (GOOD, UNKNOWN)})
 
     def _title(self) -> Line:
         source = self._source
@@ -184,12 +193,9 @@ class LiveView:
         return labels
 
     def _state(self, channel: int) -> tuple[str, str]:
-        if not self._verdicts:
-            return "", ""
-        verdict, rows = self._verdicts[-1]
-        if fault := verdict.faults.get(self._source.channel_names[channel]):
-            return f" {fault}", COLOURS[NO_SIGNAL]
-        return (f" {verdict.label}", _colour(verdict.label)) if channel in rows else (" ok", DIM)
+        """What lasts. A passing artifact colours the trace."""
+        state = self._states[channel]
+        return {UNKNOWN: ("", ""), GOOD: (" ok", DIM)}.get(state, (f" {state}", _state_colour(state)))
 
     def _footer(self) -> Line:
         tally = self._tally
@@ -204,6 +210,10 @@ class LiveView:
 
 def _colour(label: str) -> str:
     return COLOURS.get(label, OTHER_KIND) if label else ""
+
+
+def _state_colour(state: str) -> str:
+    return COLOURS[NO_SIGNAL if state in DEAD else "electrode"]
 
 
 def _runs(text: str, labels: list[str]) -> Line:

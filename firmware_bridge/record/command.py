@@ -18,7 +18,7 @@ from firmware_bridge.boards.choose import Picked, make_source
 from firmware_bridge.boards.names import DEMO
 from firmware_bridge.boards.simulated import SimulatedBoard
 from firmware_bridge.record.cues import ACTIONS, MIN_SPAN_S, REACTION_S, RESTS, Cue, parse_cue, schedule, total_s
-from firmware_bridge.record.session import Session, check_signal
+from firmware_bridge.record.session import Listener, Session
 
 MAX_ROUNDS = 100
 SIMULATED_REACTION_S = (0.25, 0.6)
@@ -93,9 +93,10 @@ def _run(arguments: argparse.Namespace) -> None:
         with suppress(EOFError):
             input()
     with source:
-        skipped = check_signal(source)
+        listener = Listener(source)
+        listener.check()
         with BdfRecorder(arguments.out, source.sampling_rate, source.channel_names) as recorder:
-            session = Session(source, recorder, arguments.reaction, prompted, skipped)
+            session = Session(listener, recorder, arguments.reaction, prompted)
             try:
                 session.run(cues)
             finally:

@@ -6,59 +6,64 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from edge.cli import say
+from edge.detector import Detector
 from edge.dsp.faults import find_faults
+from edge.electrodes.states import DEAD
 from edge.errors import EdgeError
 from edge.recordings import BdfRecorder
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.annotations import marker_text
+from firmware_bridge.outputs.electrodes import SETTLED_S, UNKNOWN, Electrodes
 from firmware_bridge.record.cues import PAUSE_S, Cue, total_s
 
-CHECK_S = 3.0
 MOST_FAILURES_IN_A_ROW = 8
 LEAST_USABLE_SHARE = 0.5
 
 
-def check_signal(source: Source) -> int:
-    """Say which channels are dead before the person spends minutes on them. Gives the count of samples it took."""
-    say("Checking the signal: sit still.")
-    raw = source.missing()
-    while raw.shape[1] < CHECK_S * source.sampling_rate:
-        raw = np.concatenate((raw, _read(source)), axis=1)
-    # A lost packet says nothing about the electrodes.
-    arrived = raw[:, np.isfinite(raw).any(axis=0)][:, -round(source.sampling_rate) :]
-    if not arrived.size:
-        raise EdgeError(source.fault or "no samples arrive: check that the board is on, or run edge-doctor")
-    faults = find_faults(arrived, source.rail_uv)
-    listed = ", ".join(f"{source.channel_names[row]} is {fault}" for row, fault in faults.items())
-    if len(faults) == len(raw):
-        raise EdgeError(f"no channel is usable ({listed}): check the electrodes and the reference, or run edge-doctor")
-    if faults:
-        say(f"{listed}. Press Ctrl-C to mend that, or carry on without.")
-    return raw.shape[1]
+class Listener:
+    """Reads the source, and keeps the judge of electrodes up with it."""
 
+    def __init__(self, source: Source) -> None:
+        self.source, self.electrodes, self.samples = source, Electrodes(source), 0
+        self._detector = Detector(source.sampling_rate, source.channel_names, rail_uv=source.rail_uv)
 
-def _read(source: Source) -> np.ndarray:
-    if (chunk := source.read()) is None:
-        raise EdgeError(f"the signal from {source.name} ended before the last cue")
-    return chunk
+    def check(self) -> None:
+        """Say which electrodes are bad before the person spends minutes on them."""
+        say("Checking the electrodes: sit still.")
+        while UNKNOWN in self.electrodes.states and self.electrodes.judge.seconds < 2 * SETTLED_S:
+            self.read()
+        if UNKNOWN in self.electrodes.states:
+            raise EdgeError(self.source.fault or "no samples arrive: check that the board is on, or run edge-doctor")
+        if all(state in DEAD for state in self.electrodes.states):
+            listed = ", ".join(map(" is ".join, zip(self.source.channel_names, self.electrodes.states, strict=True)))
+            raise EdgeError(
+                f"no channel is usable ({listed}): check the electrodes and the reference, or run edge-doctor"
+            )
+        if self.electrodes.troubles:
+            say("Press Ctrl-C to mend that, or carry on as it is.")
+
+    def read(self) -> np.ndarray:
+        if (chunk := self.source.read()) is None:
+            raise EdgeError(f"the signal from {self.source.name} ended before the last cue")
+        self.samples += chunk.shape[1]
+        self.electrodes.push(chunk, self._detector.push(chunk))
+        for line in self.electrodes.news:
+            say(line)
+        return chunk
 
 
 class Session:
-    """`prompted` is told of each cue as it is shown. `spans` counts the labelled spans that were saved.
-
-    `skipped` samples were read from the source before the recording began.
-    """
+    """`prompted` is told of each cue as it is shown. `spans` counts the labelled spans that were saved."""
 
     def __init__(
         self,
-        source: Source,
+        listener: Listener,
         recorder: BdfRecorder,
         reaction_s: float,
         prompted: Callable[[Cue], None] | None = None,
-        skipped: int = 0,
     ) -> None:
-        self._source, self._recorder, self._reaction_s, self._prompted = source, recorder, reaction_s, prompted
-        self._skipped = skipped
+        self._listener, self._recorder, self._reaction_s, self._prompted = listener, recorder, reaction_s, prompted
+        self._source, self._skipped = listener.source, listener.samples  # read before the recording began
         self._marker_fault: str | None = None
         self.spans: Counter[str] = Counter()
 
@@ -111,7 +116,7 @@ class Session:
             line = f"{status} {'#' * round(30 * (end_s - self.now_s) / duration_s)}" if bar else status
             if line != shown:
                 say(shown := line, passing=True)
-            chunks.append(_read(self._source))
+            chunks.append(self._listener.read())
             self._recorder.write(chunks[-1])
             self._save_markers()
         return np.concatenate(chunks, axis=1)

@@ -78,6 +78,7 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
                 wiring.add_lines()
             session.run(signals.received, duration_s)
         # The warning is repeated, since the verdicts have long scrolled it away.
-        for line in filter(None, (*tally.summary(), *(saver.summary() if saver else ()), source.shift_warning)):
+        lines = *tally.summary(), *session.electrodes.summary(), *(saver.summary() if saver else ())
+        for line in filter(None, (*lines, source.shift_warning)):
             log.say(line)
     return 1 if saver and saver.failed else 0

@@ -10,11 +10,14 @@ from edge.models.loading import resolve_model
 from edge.stream import Stream
 from edge.verdicts import Verdict
 from firmware_bridge.boards import Source
+from firmware_bridge.outputs.electrodes import Electrodes
 from firmware_bridge.outputs.status import Status
 from firmware_bridge.outputs.step import Output, Step
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.hysteresis import Hysteresis
 from firmware_bridge.run.watchdog import Watchdog
+
+IMPEDANCE_MARKER = "impedance measurement"
 
 
 class Session:
@@ -27,6 +30,7 @@ class Session:
         self.markers: list[Callable[[], list[tuple[int, str]]]] = [source.take_markers]
         self._source = source
         self._raw_start = self._cleaned_start = 0
+        self._measuring = False
         rate, names = source.sampling_rate, source.channel_names
         model = resolve_model(config.detector or None, "detect")
         self.cleans = config.cleans
@@ -40,8 +44,11 @@ class Session:
             rail_uv=source.rail_uv,
             strength=config.strength,
             remove=config.remove or None,
+            positions=source.positions,
             clean=self.cleans,
+            check_unit=not source.unit_warning,  # the reader has said so, with the flag that mends it
         )
+        self.electrodes = Electrodes(source)
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
@@ -58,8 +65,8 @@ class Session:
                 watchdog.ping(step.faults[0] if step.faults else f"{self._source.name}: {step.status.kind}")
         finally:
             watchdog.stopping()
-            if self.cleans:
-                self._hand_out(self._source.missing(), self.stream.flush().cleaned, [], time.perf_counter(), 0.0)
+            self.electrodes.flush()
+            self._hand_out(self._source.missing(), self.stream.flush().cleaned, [], time.perf_counter(), 0.0)
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
@@ -69,6 +76,7 @@ class Session:
             self._show()
         self._show()
         latency_s = time.perf_counter() - read_s
+        self.electrodes.push(chunk, found.verdicts)  # after the alerts, which must not wait for it
         return self._hand_out(chunk, found.cleaned, verdicts, read_s, latency_s)
 
     def _hand_out(
@@ -82,13 +90,34 @@ class Session:
         faults = [fault for part in self.watched.values() if (fault := part.fault)]
         faults += filter(None, [self._source.marker_fault])  # said, but no reason to doubt the signal
         markers = [marker for take in self.markers for marker in take()]
-        starts = self._raw_start, self._cleaned_start
-        step = Step(raw, cleaned, verdicts, self._status(), faults, latency_s, read_s, *starts, markers)
+        was_measuring = self._follow_measuring(raw)
+        if self._measuring and not was_measuring:
+            markers.append((self._raw_start, IMPEDANCE_MARKER))
+        step = Step(
+            raw,
+            cleaned,
+            verdicts,
+            self._status(),
+            faults,
+            latency_s,
+            read_s,
+            self._raw_start,
+            self._cleaned_start,
+            markers,
+            self.electrodes,
+            self._measuring or was_measuring,
+        )
         self._raw_start += raw.shape[1]
         self._cleaned_start += cleaned.shape[1]
         for output in self.outputs:
             output.push(step)
         return step
+
+    def _follow_measuring(self, raw: np.ndarray) -> bool:
+        """The gap of an impedance measurement lasts until samples come again. This gives the state before `raw`."""
+        before, source = self._measuring, self._source
+        self._measuring = source.measuring_impedance or (before and not source.fault and not np.isfinite(raw).any())
+        return before
 
     def _show(self) -> None:
         status = self._status()

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from edge.dsp.positions import Position, sites_of
+from edge.dsp.positions import Position, Positions, sites_of
 
 
-def places_of(channel_names: Sequence[str]) -> list[Position | None]:
+def places_of(channel_names: Sequence[str], positions: Positions | None = None) -> list[Position | None]:
     """Each channel at its electrode, or between its two in a bipolar chain. None for those that go into a list."""
-    sites = sites_of(channel_names)
+    sites = sites_of(channel_names, positions)
     electrodes = {site for site, _ in sites if site}
     chained = len({reference for _, reference in sites if reference in electrodes}) > 1
     places: list[Position | None] = []

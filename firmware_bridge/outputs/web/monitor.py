@@ -2,7 +2,6 @@
 
 import binascii
 import json
-import math
 import time
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -12,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from edge.detector import Verdict
+from edge.dsp.electrodes import canonical
 from edge.dsp.preprocessing import Preprocessor
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.boards import Source
+from firmware_bridge.boards.impedance import OPEN_KOHM
+from firmware_bridge.outputs.electrodes import UNKNOWN, Electrodes
 from firmware_bridge.outputs.recent import Recent
 from firmware_bridge.outputs.sample_clock import SampleClock
 from firmware_bridge.outputs.status import STARTING
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.tally import Tally
-from firmware_bridge.outputs.web.advice import UNKNOWN, Electrodes
+from firmware_bridge.outputs.web.banner import MEASURING, Banner, banner_for
+from firmware_bridge.outputs.web.close_up import CloseUps
 from firmware_bridge.outputs.web.head_map import places_of
-from firmware_bridge.outputs.web.hum import Hum
+from firmware_bridge.run.hysteresis import rows_of
 
 FRAME_S = 0.1
 SHADE_S = 0.2  # the finest that artifacts are shaded in under the traces
@@ -39,6 +42,7 @@ class Frame:
 
     facts: dict[str, Any]
     traces: dict[str, Recent]
+    close_ups: CloseUps
     made_s: float
     heard_s: float
 
@@ -60,10 +64,14 @@ class Monitor:
     def __init__(self, source: Source, tally: Tally) -> None:
         rate, names = source.sampling_rate, source.channel_names
         self.clock = SampleClock(rate)
-        self._rate, self._tally = rate, tally
+        self._source, self._rate, self._tally = source, rate, tally
         self._stride = max(1, int(rate // TRACE_HZ))
-        self._filter, self._hum = Preprocessor(rate, len(names)), Hum(rate, len(names))
-        self._electrodes = Electrodes(names)
+        self._filter = Preprocessor(rate, len(names))
+        self._rows = {canonical(name): row for row, name in enumerate(names)}
+        self._electrodes = Electrodes(source)  # which know nothing, until a step brings the run's own
+        self._close_ups, self._judged_s = CloseUps(self._electrodes.judge), 0
+        self._verdict: Verdict | None = None
+        self._measured_s: float | None = None
         empty = Recent(np.empty((len(names), 0), "<i2"), int(TRACE_S * rate / self._stride))
         self._traces = {"raw": empty, "cleaned": empty}
         self._status = STARTING
@@ -73,32 +81,37 @@ class Monitor:
         self._usable: float | None = None
         self._markers: deque[tuple[float, str]] = deque(maxlen=KEPT_MARKERS)
         self._heard_s = time.perf_counter()
-        channels = zip(self._electrodes.names, names, places_of(names), strict=True)
+        channels = zip(self._electrodes.names, names, places_of(names, source.positions), strict=True)
         self.setup = {
             "source": source.name,
             "rate_hz": rate,
             "trace_hz": rate / self._stride,
             "step_uv": STEP_UV,
             "timeline_s": TIMELINE_S,
+            "measures_impedance": source.measures_impedance,
+            "open_kohm": OPEN_KOHM,
             "channels": [{"name": name, "full_name": full, "place": place} for name, full, place in channels],
         }
-        self.frame = self._frame([], False)
+        self.frame = self._frame([], False, False)
 
     def push(self, step: Step) -> None:
         self.clock.push(step)
         if step.raw.size:
             self._heard_s = step.read_s
-            self._hum.push(step.raw)
             self._extend("raw", self._filter.push(step.raw), step.raw_start)
         if step.cleaned.size:
             self._extend("cleaned", step.cleaned, step.cleaned_start)
         for verdict, status in step.verdicts:
-            self._status = status
-            self._electrodes.push(verdict, status)
+            self._verdict, self._status = verdict, status
             self._follow(verdict)
+        self._electrodes, judge = step.electrodes, step.electrodes.judge
+        if judge.seconds != self._judged_s or step.electrodes.news:
+            self._close_ups, self._judged_s = CloseUps(judge), judge.seconds
+        if step.measuring:
+            self._measured_s = self._tally.elapsed_s
         self._markers.extend((sample / self._rate, text[:MARKER_LETTERS]) for sample, text in step.markers)
         if step.verdicts or step.markers or time.perf_counter() - self.frame.made_s >= FRAME_S:
-            self.frame = self._frame(step.faults, step.board_lost)
+            self.frame = self._frame(step.faults, step.board_lost, step.measuring)
 
     def _extend(self, name: str, signal: np.ndarray, start: int) -> None:
         points = np.rint(signal[:, -start % self._stride :: self._stride] / STEP_UV).clip(LOST + 1, -LOST - 1)
@@ -108,8 +121,10 @@ class Monitor:
     def _follow(self, verdict: Verdict) -> None:
         centre_s = verdict.start_s + verdict.duration_s / 2
         if verdict.channels and not (self._artifacts and centre_s - self._artifacts[-1][0] < SHADE_S):
-            rows = sum(1 << row for row in self._electrodes.rows_of(verdict))
-            self._artifacts.append((round(centre_s, 3), verdict.label, f"{rows:x}"))
+            for kind in dict.fromkeys(verdict.kinds.values()):
+                names = [name for name, each in verdict.kinds.items() if each == kind]
+                rows = sum(1 << row for row in rows_of(names, self._rows))
+                self._artifacts.append((round(centre_s, 3), kind, f"{rows:x}"))
         while self._artifacts and self._artifacts[0][0] < centre_s - TRACE_S:
             self._artifacts.popleft()
         if not self._seconds or self._seconds[-1][0] != int(centre_s):
@@ -134,14 +149,36 @@ class Monitor:
                 clean, total = clean + labels[CLEAN], total + labels.total()
         self._timeline, self._usable = runs, clean / total
 
-    def _frame(self, faults: list[str], board_lost: bool) -> Frame:
-        tally, electrodes, hum_uv = self._tally, self._electrodes, self._hum.levels_uv.tolist()
+    def _banner(self, measuring: bool) -> Banner:
+        verdict, status = self._verdict, self._status
+        # The window that ends a measurement lacks samples, which is no fault of the link.
+        if measuring or (status.kind == NO_SIGNAL and self._tally.elapsed_s - 2 < (self._measured_s or -2)):
+            return MEASURING
+        # An alert outlasts its verdicts, and the banner stays with it.
+        flagged = (
+            status.channels if status.state == "ALERT" else rows_of(verdict.channels if verdict else (), self._rows)
+        )
+        return banner_for(self._electrodes, verdict, status, flagged, self._tally.recent_lost_share)
+
+    def _frame(self, faults: list[str], board_lost: bool, measuring: bool) -> Frame:
+        tally, source, electrodes = self._tally, self._source, self._electrodes
+        banner = Banner("No signal", faults[0], NO_SIGNAL) if board_lost else self._banner(measuring)
+        # The map and its list say nothing that the banner does not stand behind.
+        known = banner.headline not in ("No signal", MEASURING.headline)
+        troubles = electrodes.troubles if known else []
+        hum_uv = [each.hum_uv if known else None for each in self._close_ups.electrodes]
         facts = {
             "verdict": NO_SIGNAL if board_lost else self._status.kind,
-            "advice": faults[0] if board_lost else electrodes.advice(hum_uv, tally.recent_lost_share),
+            **banner._asdict(),
             "faults": faults[board_lost:],
-            "states": [UNKNOWN] * len(hum_uv) if board_lost else electrodes.states(hum_uv),
-            "hum_uv": [round(level_uv) if math.isfinite(level_uv) and not board_lost else None for level_uv in hum_uv],
+            "states": electrodes.states if known else [UNKNOWN] * len(hum_uv),
+            "troubles": [each._asdict() | {"headline": each.headline(electrodes.names)} for each in troubles],
+            "bridges": self._close_ups.bridges(source.channel_names) if known else [],
+            "hum_uv": [None if level_uv is None else round(level_uv) for level_uv in hum_uv],
+            "measuring": measuring,
+            "measured_s": self._measured_s,
+            "impedance_kohm": source.impedance_kohm,
+            "battery_percent": source.battery_percent,
             "elapsed_s": tally.elapsed_s,
             "usable": [self._usable, tally.clean_share],
             "lost": [tally.recent_lost_share, tally.lost_share],
@@ -150,4 +187,4 @@ class Monitor:
             "timeline": self._timeline,
             "markers": list(self._markers),
         }
-        return Frame(facts, dict(self._traces), time.perf_counter(), self._heard_s)
+        return Frame(facts, dict(self._traces), self._close_ups, time.perf_counter(), self._heard_s)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 STATIC = Path(__file__).with_name("static")
 KINDS = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 JSON = "application/json"
+ACTIONS = ("marker", "impedance")
 MARKER_BYTES = 180
 LATE_MARKER_S = 30.0
 MARKERS_PER_S = 10
@@ -76,12 +77,16 @@ class LivePage:
         path = request.path or "index.html"
         if path in box_routes.METHODS:
             return self._box.answer(request)
-        if request.method != ("POST" if path == "marker" else "GET"):
-            raise Refusal(405, f"{'POST' if path == 'marker' else 'GET'} is the only method here.")
+        if request.method != (method := "POST" if path in ACTIONS else "GET"):
+            raise Refusal(405, f"{method} is the only method here.")
         if path == "state":
             return self._state(request.query)
         if path == "marker":
             return Response(json.dumps(self._mark(request.body)).encode(), JSON)
+        if path == "impedance":
+            return self._measure()
+        if path.startswith("electrodes/"):
+            return self._close_up(path.removeprefix("electrodes/"))
         if path == "recordings":
             return Response(json.dumps(downloads.listing(self._saver)).encode(), JSON)
         if path.startswith("recordings/"):
@@ -110,6 +115,21 @@ class LivePage:
         for name, (start, points) in traces.items():
             parts += [b'"%b":{"start":%d,"points":"' % (name.encode(), start), points, b'"}', b","]
         return Response(b"".join([*parts[:-1], b"},", frame.json[1:]]), JSON)
+
+    def _measure(self) -> Response:
+        if self._source.fault:
+            raise Refusal(409, "The board is not answering.")
+        try:
+            self._source.request_impedance()
+        except EdgeError as error:
+            raise Refusal(409, f"{error}.") from error
+        return Response(b'{"measuring": true}', JSON)
+
+    def _close_up(self, row: str) -> Response:
+        count = len(self._source.channel_names)
+        if row not in map(str, range(count)):
+            raise Refusal(404, f"Give a channel's number, from 0 to {count - 1}.")
+        return Response(json.dumps(self._monitor.frame.close_ups.of(int(row))).encode(), JSON)
 
     def _mark(self, body: bytes) -> dict[str, Any]:
         """The body is JSON with a `text`. The page adds the time of the touch, and an id against repeats."""

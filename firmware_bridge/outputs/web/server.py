@@ -157,9 +157,10 @@ class Server(socketserver.ThreadingTCPServer):
         if not slash:
             return Response(b"", status=307, headers={"Location": f"/{self._key}/"})
         method = "GET" if method == "HEAD" else method
+        path = unquote(path.lstrip("/"))  # the printed address ends in a slash, and people add another
         # A marker is placed when it arrives, so a POST has its turn afterwards.
         with nullcontext() if method == "POST" else self._turns.turn():
-            return self._answer(Request(method, unquote(path), dict(parse_qsl(query)), body))
+            return self._answer(Request(method, path, dict(parse_qsl(query)), body))
 
 
 def _read(link: socket.socket, unread: bytearray) -> tuple[str, str, bytes, bool]:

@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 from contextlib import redirect_stdout
 
 import numpy as np
@@ -160,16 +161,16 @@ def test_each_bad_electrode_is_named_through_a_cyton(doctor, tmp_path):
     signal[7] = signal[7] / 50
     with EmulatedCyton(tmp_path / "cyton", signal, speed=10) as board:
         found = doctor("electrodes", "--board", "cyton", "--port", board.port, "--driver", "builtin").splitlines()
-    assert [line.split(":")[0] for line in found] == [
+    assert [re.split(r":|, against| \(\d+ uV of waves", line)[0] for line in found] == [
         "ok no samples were lost",
         "ok Fp1",
         "fail Fp2 is flat",
         "fail C3 is railed",
-        "warn C4 has 200 uV of 60 Hz hum",
-        "warn P7 is noisy, at 400 uV",
-        "warn P8 has the same signal as O1",
-        "warn O1 has the same signal as P8",
-        "warn O2 has only 0.2 uV",
+        "warn C4 is humming (200 uV of 60 Hz hum",
+        "warn P7 is noisy",
+        "warn P8 is bridged (it differs from O1 by only 0.0 uV)",
+        "warn O1 is bridged (it differs from P8 by only 0.0 uV)",
+        "warn O2 is bridged (it differs from the reference by only 0.2 uV)",
     ]
 
 
@@ -199,8 +200,8 @@ def test_lost_samples_are_counted_and_do_not_blame_the_electrodes(lost, status, 
 def test_lost_samples_do_not_hide_hum_or_turn_it_into_noise():
     signal = resting(1) + 2000 * np.sqrt(2) * np.sin(2 * np.pi * 50 * TIME_S)
     signal[:, np.random.default_rng(0).random(len(TIME_S)) < 0.02] = np.nan
-    name, _, hum_uv, *_ = list(judge(signal, 250, NAMES[:1], RAIL_UV))[-1].message.split()
-    assert (name, float(hum_uv)) == ("Fp1", pytest.approx(2000, rel=0.02))
+    said, evidence = list(judge(signal, 250, NAMES[:1], RAIL_UV))[-1].message.split(" (")
+    assert (said, float(evidence.split()[0])) == ("Fp1 is humming", pytest.approx(2000, rel=0.02))
 
 
 def test_loss_that_leaves_no_second_to_judge_fails():
@@ -219,6 +220,18 @@ def test_an_lsl_stream_is_checked_and_its_absence_does_not_fail_the_config(tmp_p
     assert findings("config,models,lsl") == [("config", "ok"), ("models", "ok"), ("lsl", "warn"), ("lsl", "fail")]
     with Amplifier(lambda indices: resting(2)[:, indices % len(TIME_S)]):
         assert findings("lsl,electrodes") == [("lsl", "warn"), ("lsl", "ok"), *[("electrodes", "ok")] * 3]
+
+
+def test_hum_on_every_channel_is_one_finding():
+    _, finding = judge(resting() + 200 * np.sin(2 * np.pi * 50 * TIME_S), 250, NAMES[:8], RAIL_UV)
+    assert finding.message.startswith("most channels are humming") and "bias" in finding.message
+
+
+def test_the_electrodes_are_judged_though_the_runtime_dies(doctor, sabotage, tmp_path):
+    sabotage("onnxruntime", "import os; os.kill(os.getpid(), 4)")
+    np.save(path := tmp_path / "rest.npy", (resting(2) - 20_000) * [[1], [0]])
+    found = doctor("electrodes", "--file", path, "--rate", 250, "--unit", "uV").splitlines()
+    assert [line.split()[0] for line in found] == ["skip", "ok", "ok", "fail"]
 
 
 def test_all_channels_railed_points_to_the_reference():

@@ -73,5 +73,5 @@ def test_the_clock_sees_through_late_bursts_and_follows_a_boards_own_rate(true_r
     clock, rng, burst = SampleClock(250), np.random.default_rng(0), np.zeros((1, 125))
     for number in range(2000):
         read_s = 100 + (number + 1) * 125 / true_rate + (rng.uniform(0, 0.3) if number % 3 else 0)
-        clock.push(Step(burst, burst[:, :0], [], STARTING, [], 0, read_s, 125 * number, 0, []))
+        clock.push(Step(burst, burst[:, :0], [], STARTING, [], 0, read_s, 125 * number, 0, [], None))
         assert clock.zero_s + (number + 1) / 2 == pytest.approx(100 + (number + 1) * 125 / true_rate, abs=0.008)

@@ -50,7 +50,7 @@ def test_every_label_lies_within_what_the_person_really_did(tmp_path, person, ca
 
 def test_the_sources_markers_are_saved_on_their_samples(tmp_path, person):
     def spike(chunk, time_s):
-        if 12 < time_s < 13:
+        if 17 < time_s < 18:
             chunk[0, 5] = 99_000
             waiting.append((person._position - chunk.shape[1] + 5, "eye"))
         return chunk
@@ -71,21 +71,21 @@ def test_a_few_lost_packets_cost_no_cue(tmp_path, person, capsys):
 
 
 def test_a_cue_without_signal_is_asked_for_again(tmp_path, person, capsys):
-    person.spoil = lambda chunk, time_s: chunk * (np.nan if 15 < time_s < 19 else 1)
+    person.spoil = lambda chunk, time_s: chunk * (np.nan if 20 < time_s < 24 else 1)
     assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
     assert (len(spans(tmp_path / "me.bdf")), len(person.events)) == (6, 7)
     assert "repeated" in capsys.readouterr().err
 
 
 def test_a_board_that_stays_away_ends_it_and_the_file_is_kept(tmp_path, person, capsys):
-    person.spoil = lambda chunk, time_s: chunk * (np.nan if time_s > 15 else 1)
+    person.spoil = lambda chunk, time_s: chunk * (np.nan if time_s > 20 else 1)
     assert record(tmp_path / "me.bdf", "--demo") == 1
     assert "gave up" in capsys.readouterr().err and len(spans(tmp_path / "me.bdf")) == 1
 
 
 def test_ctrl_c_keeps_the_finished_cues(tmp_path, person):
     def interrupt(chunk, time_s):
-        if time_s > 24:
+        if time_s > 29:
             raise KeyboardInterrupt
         return chunk
 
@@ -98,6 +98,13 @@ def test_dead_electrodes_are_found_before_the_first_cue(tmp_path, person, capsys
     person.spoil = lambda chunk, time_s: chunk * 0
     assert record(tmp_path / "me.bdf", "--demo") == 1
     assert "Fp1 is flat" in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+def test_an_electrode_that_fails_on_the_way_is_named_and_the_cues_mark_none(tmp_path, person, capsys):
+    person.spoil = lambda chunk, time_s: chunk * np.c_[[1, 1, not 15 < time_s < 25, 1, 1, 1, 1, 1]]
+    assert record(tmp_path / "me.bdf", "--demo", "--rounds", "1") == 0
+    said = [line for line in capsys.readouterr().err.splitlines() if "(" in line or "good again" in line]
+    assert said == ["C3: flat, and left out (plug the lead in)", "C3: good again"]
 
 
 def test_a_cyton_with_a_cue_of_ones_own(tmp_path, capsys):

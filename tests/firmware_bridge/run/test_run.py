@@ -63,6 +63,16 @@ def test_a_file_gets_the_verdicts_of_the_python_api(run, file, sensitivity):
     assert all(v["alert"] for v in found if v["label"] != "clean")
 
 
+def test_json_lines_have_each_channels_own_kind(run, file):
+    found = verdicts(run("--file", file, "--jsonl"))
+    assert all(list(v["kinds"]) == v["channels"] for v in found) and "eye" in [v["kinds"].get("Fp1") for v in found]
+
+
+def test_a_wrong_unit_is_told_once(run, shared_data, caplog):
+    said = run("--file", shared_data / "../cases/microvolts_as_millivolts.edf", "--quiet").err
+    assert (said + caplog.text).count("unlike EEG") == 1 and "--unit" in said
+
+
 def test_plain_lines_the_duration_and_the_summary(run, file):
     output = run("--file", file, "--duration", 5, "--hop-s", 1, "--alert-on", "eye")
     assert re.fullmatch(r" +2.00  ALERT  eye +\d.\d\d  Fp1,Fp2\S*", output.out.splitlines()[2])

@@ -13,18 +13,24 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
-const OWN_COLOUR = new Set(["good", "eye", "muscle", "electrode", "motion", "hum", "unknown"]);
-const FAULTS = new Set(["flat", "railed", "missing", "no_signal"]);
+const COLOURS = {
+  "--good": ["good", "clean"],
+  "--unknown": ["unknown", "starting"],
+  "--fault": ["flat", "railed", "missing", "no_signal"],
+  "--electrode": ["electrode", "loose", "noisy", "off the head"],
+  "--hum": ["humming", "bridged"],
+  "--eye": ["eye"],
+  "--muscle": ["muscle"],
+  "--motion": ["motion"],
+};
 
-export function colourName(state) {
-  if (state === "clean") return "--good";
-  if (state === "starting") return "--unknown";
-  return OWN_COLOUR.has(state) ? `--${state}` : FAULTS.has(state) ? "--fault" : "--other";
-}
+export const colourName = (state) => Object.keys(COLOURS).find((name) => COLOURS[name].includes(state)) ?? "--other";
 
 export const paint = (element, state) => element.style.setProperty("--colour", `var(${colourName(state)})`);
 
 export const words = (label) => label.replaceAll("_", " ");
+
+export const sentence = (phrase) => phrase.charAt(0).toUpperCase() + phrase.slice(1);
 
 export function clock(seconds) {
   const whole = Math.floor(seconds);
@@ -46,6 +52,6 @@ export function surface(canvas) {
   const style = getComputedStyle(canvas);
   pen.setTransform(scale, 0, 0, scale, 0, 0);
   pen.clearRect(0, 0, width, height);
-  pen.font = "11px system-ui, sans-serif";
+  [pen.font, pen.textAlign] = ["11px system-ui, sans-serif", "left"];
   return { pen, width, height, colour: (name) => style.getPropertyValue(name) };
 }

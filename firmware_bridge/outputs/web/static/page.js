@@ -1,7 +1,9 @@
 // The live page: the verdict, the figures, and what joins the other parts.
 
-import { byId, clock, make, paint, setText, words } from "./common.js";
+import { CloseUp } from "./close-up.js";
+import { byId, clock, make, paint, setText } from "./common.js";
 import { Electrodes } from "./electrodes.js";
+import { Impedance } from "./impedance.js";
 import { Link } from "./link.js";
 import { Markers } from "./markers.js";
 import { showRecordings } from "./recordings.js";
@@ -11,6 +13,7 @@ import { Traces } from "./traces.js";
 const DRAW_MS = 30;
 const LIST_MS = 3000;
 const MAX_LOST_SHARE = 0.02;
+const LOW_BATTERY_PERCENT = 20;
 const SILENCES = {
   silent: ["No connection", "The device does not answer. Trying again…"],
   hung: ["Not responding", "edge-run has stopped working on the signal. Waiting for it…"],
@@ -19,7 +22,7 @@ const SILENCES = {
   key: ["Wrong key", "edge-run has a new key. Open the address that it printed."],
 };
 
-let setup, electrodes, traces;
+let setup, electrodes, closeUp, impedance, traces;
 let [listedMs, listedFile, drawnMs] = [-Infinity, null, 0];
 const link = new Link(() => traces?.cursors(), onState, onSilence);
 const markers = new Markers(link);
@@ -33,14 +36,16 @@ function onState(state, fresh) {
   }
   if (!fresh) return;
   document.body.classList.remove("stale");
-  const verdict = words(state.verdict);
-  announce(verdict.charAt(0).toUpperCase() + verdict.slice(1), state.advice, state.verdict);
+  announce(state.headline, state.advice, state.tone, state.passing);
   if (byId("faults").textContent !== state.faults.join("")) {
     byId("faults").replaceChildren(...state.faults.map((fault) => make("li", fault)));
   }
   byId("recording").hidden = !state.recording;
   setText(byId("elapsed"), clock(state.elapsed_s));
-  electrodes.show(state.states, state.hum_uv);
+  electrodes.show(state);
+  closeUp.follow(state.states);
+  impedance.show(state);
+  showBattery(state.battery_percent);
   showFigures(state);
   drawTimeline(state, setup.timeline_s);
   const idle = setup.saves ? "Nothing is being saved at the moment." : "Start edge-run with --save to set markers.";
@@ -52,21 +57,34 @@ function onSilence(reason) {
   announce(...SILENCES[reason], reason === "hidden" ? "unknown" : "no_signal");
   byId("recording").hidden = true;
   electrodes?.show();
+  byId("close-up").hidden = byId("measure").disabled = true;
+  showBattery(null);
   for (const id of ["usable", "lost", "latency"]) setText(byId(id), "–");
 }
 
 function begin(given) {
   setup = given;
   traces = new Traces(setup);
-  electrodes = new Electrodes(setup.channels, (row) => traces.choose(row));
+  closeUp = new CloseUp(setup.channels);
+  impedance = new Impedance(setup);
+  electrodes = new Electrodes(setup, (row) => [traces, closeUp].forEach((part) => part.choose(row)));
   const count = setup.channels.length;
   setText(byId("source"), `${setup.source} · ${count} channel${count === 1 ? "" : "s"} · ${+setup.rate_hz.toFixed(2)} Hz`);
 }
 
-function announce(verdict, advice, state) {
-  setText(byId("verdict"), verdict);
+function announce(headline, advice, tone, passing = "") {
+  setText(byId("verdict"), headline);
+  byId("verdict").style.setProperty("--letters", headline.length);
   setText(byId("advice"), advice);
-  paint(byId("banner"), state);
+  paint(byId("banner"), tone);
+  setText(byId("passing"), passing && `now: ${passing}`);
+  paint(byId("passing"), passing);
+}
+
+function showBattery(percent) {
+  byId("battery").hidden = percent === null;
+  setText(byId("battery"), `battery ${Math.round(percent)} %`);
+  byId("battery").classList.toggle("bad", percent < LOW_BATTERY_PERCENT);
 }
 
 function showFigures({ usable, lost, latency_ms: latencyMs }) {

@@ -1,30 +1,31 @@
-// The verdicts of the last minutes, with the markers above them.
+// The verdicts of the last minutes, with the markers above them. Each label has a lane, so none needs its colour.
 
-import { byId, colourName, make, paint, surface, words } from "./common.js";
+import { byId, colourName, surface, words } from "./common.js";
+
+const [LEFT, TOP, LANE, AXIS] = [62, 8, 15, 17];
+const USUAL = ["clean", "eye", "muscle", "electrode", "motion"];
 
 export function drawTimeline({ timeline, markers, elapsed_s: elapsedS }, spanS) {
+  const labels = [...new Set([...USUAL, ...timeline.map((run) => run[2]).sort()])];
+  byId("timeline").style.height = `${TOP + LANE * labels.length + AXIS}px`;
   const { pen, width, height, colour } = surface(byId("timeline"));
-  const xOf = (seconds) => width * (1 - (elapsedS - seconds) / spanS);
-  pen.fillStyle = colour("--page");
-  pen.fillRect(0, 8, width, 26);
+  const xOf = (seconds) => Math.max(LEFT, width - ((width - LEFT) * (elapsedS - seconds)) / spanS);
+  const yOf = (label) => TOP + LANE * labels.indexOf(label);
+  for (const label of labels) {
+    pen.fillStyle = colour("--page");
+    pen.fillRect(LEFT, yOf(label), width, LANE - 2);
+    pen.fillStyle = colour("--soft");
+    pen.fillText(words(label), 0, yOf(label) + 10, LEFT - 6);
+  }
   for (const [first, last, label] of timeline) {
-    const inset = label === "clean" ? 9 : 0;
     pen.fillStyle = colour(colourName(label));
-    pen.fillRect(xOf(first), 8 + inset, xOf(last + 1) - xOf(first), 26 - 2 * inset);
+    pen.fillRect(xOf(first), yOf(label), xOf(last + 1) - xOf(first), LANE - 2);
   }
   pen.fillStyle = colour("--text");
-  for (const [seconds] of markers) pen.fill(new Path2D(`M${xOf(seconds)} 8l-4-7h8z`));
+  for (const [seconds] of markers.filter(([seconds]) => xOf(seconds) > LEFT)) pen.fill(new Path2D(`M${xOf(seconds)} 8l-4-7h8z`));
   pen.fillStyle = colour("--soft");
   for (let ago = 0; ago <= spanS; ago += 60) {
-    pen.textAlign = ago === 0 ? "right" : ago === spanS ? "left" : "center";
+    pen.textAlign = ago === 0 ? "right" : "center";
     pen.fillText(ago ? `${ago / 60} min` : "now", xOf(elapsedS - ago), height - 3);
   }
-  const labels = [...new Set(timeline.map((run) => run[2]))].sort();
-  if (byId("legend").textContent !== labels.map(words).join("")) byId("legend").replaceChildren(...labels.map(key));
-}
-
-function key(label) {
-  const element = make("span", "", make("i"), words(label));
-  paint(element, label);
-  return element;
 }

@@ -1,6 +1,6 @@
 // The scrolling raw and cleaned signal.
 
-import { byId, clock, colourName, setText, surface } from "./common.js";
+import { byId, clock, colourName, setText, surface, words } from "./common.js";
 
 const KEPT_S = 12;
 const LOST = -32768;
@@ -141,6 +141,7 @@ export class Traces {
         pen.stroke();
       }
     }
+    this.#name(pen, colour, xOf, last);
     for (const [seconds, text] of this.#state.markers.filter(([seconds]) => seconds > this.#rightS - 2 * spanS)) {
       pen.fillStyle = colour("--text");
       pen.fillRect(xOf(seconds) - 0.75, 0, 1.5, height - AXIS);
@@ -149,6 +150,25 @@ export class Traces {
       pen.fillText(text, xOf(seconds) + 5, 9);
     }
     pen.restore();
+  }
+
+  // Each shaded stretch is named where it begins, so that its colour need not be told from the others.
+  #name(pen, colour, xOf, last) {
+    const shown = ((1n << BigInt(last - this.#first)) - 1n) << BigInt(this.#first);
+    const namedS = new Map(); // how far the stretch that has its name reaches, by label
+    let free = -Infinity;
+    for (const [centreS, label] of this.#state.artifacts.filter(([, , bits]) => BigInt(`0x${bits}`) & shown)) {
+      const [x, width] = [xOf(centreS - 0.125), pen.measureText(words(label)).width + 6];
+      const goesOn = centreS - namedS.get(label) < 0.6;
+      if (goesOn || x >= free) namedS.set(label, centreS);
+      if (!goesOn && x >= free) {
+        pen.fillStyle = colour(colourName(label));
+        pen.fillRect(x, 0, width, 13);
+        pen.fillStyle = colour("--on-colour");
+        pen.fillText(words(label), x + 3, 7);
+        free = x + width;
+      }
+    }
   }
 
   #shade(pen, colour, xOf, yOf, lane, last) {

@@ -59,10 +59,15 @@ def test_seating_electrodes_setting_a_marker_and_downloading(tab, board, tmp_pat
     tab.on("request", lambda request: asked.append(request.url))
     with process(*flags(board), "--channel-names", names, "--save", tmp_path / "out.bdf") as child:
         tab.goto(url := address_of(child))
-        shows(tab, "#advice", "C4: no contact")
+        shows(tab, "#verdict", "C4 is railed")
+        shows(tab, "#advice", "no contact")
         shows(tab, "#head [data-state=flat]", "C3")
         shows(tab, "#head [data-state=railed]", "C4")
-        shows(tab, "#head [data-state=hum]", re.compile(r"T71(19|20|21) µV"))
+        tab.click("#head [data-state=humming]")
+        shows(tab, "#close-up", re.compile(r"T7: humming\s*1(19|20|21) µV of 50 Hz hum"))
+        assert tab.is_visible("#spectrum") and tab.is_hidden("#battery")
+        assert tab.locator("#troubles b").all_inner_texts() == ["Railed", "Flat", "Humming"]
+        assert len({path.get_attribute("d") for path in tab.locator("#head g path").all()}) == 4
         shows(tab, "#list button", MARKUP)
         shows(tab, "#disk", re.compile(r"\d [kMG]B"))
         shows(tab, "#lost", "%")
@@ -90,13 +95,13 @@ def test_silence_of_any_kind_is_told_and_the_page_comes_back(tab, board, tmp_pat
     tab.clock.install()
     with process("--config", tmp_path / "c.toml", *flags(board)) as child:
         tab.goto(url := address_of(child))
-        shows(tab, "#advice", "C3: no contact")
+        shows(tab, "#verdict", "C3 is railed")
         assert tab.is_disabled("#mark")
         board.silent = True
         shows(tab, "#advice", "is sending no samples")
         assert tab.inner_text("#verdict") in ("No signal", "No connection")
         board.silent = False
-        shows(tab, "#advice", "C3: no contact")
+        shows(tab, "#verdict", "C3 is railed")
 
         # The page's clock is moved on, so the 2 s hold however slow this machine is.
         child.send_signal(signal.SIGSTOP)
@@ -110,6 +115,27 @@ def test_silence_of_any_kind_is_told_and_the_page_comes_back(tab, board, tmp_pat
         shows(tab, f"{LIVE} #source", "simulated person · 2 channels")
     with process("--demo", "--web", port, "--quiet"):
         shows(tab, "#verdict", "Wrong key")
+
+
+def test_the_button_measures_impedance_and_leaves_a_marked_gap(tab, tmp_path):
+    battery = "from firmware_bridge.boards.cyton import Cyton; Cyton.battery_percent = 12.0"
+    with EmulatedCyton(tmp_path / "cyton", background(8, 20), speed=4) as board:
+        board.kohm = [5, 20, 100, 330, 2000, 1e6, 5, 5]
+        with process(*flags(board), "--save", tmp_path / "out.bdf", before=battery) as child:
+            tab.goto(address_of(child))
+            shows(tab, "#battery.bad", "battery 12 %")
+            tab.click("#measure")
+            shows(tab, "#measure", "Measure again")
+            assert tab.locator("#impedances b").all_inner_texts()[2:6] == ["100 kΩ", "330 kΩ", "2.0 MΩ", "open"]
+            shows(tab, "#head g", "C4330 kΩ")
+            shows(tab, "#advice", "All electrodes look good")
+            child.terminate()
+            said = child.communicate()[1]
+    assert " 0 samples lost" in said and "missing" not in said
+    saved = edge.read_recording(tmp_path / "out.bdf")
+    onsets_s = {each.text: each.onset_s for each in reversed(saved.annotations)}
+    assert 0 <= onsets_s["BAD_gap"] - onsets_s["impedance measurement"] < 5
+    assert np.nanmax(np.abs(saved.signal)) < 40
 
 
 def test_a_loop_that_hangs_behind_a_live_server_is_not_shown_as_clean(tab, tmp_path):

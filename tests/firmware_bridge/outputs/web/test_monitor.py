@@ -8,70 +8,102 @@ from hypothesis import strategies as st
 
 import edge
 from edge.detector import Verdict
-from firmware_bridge.doctor.electrodes import judge
+from firmware_bridge.outputs.electrodes import Electrodes
 from firmware_bridge.outputs.status import Status
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.tally import Tally
-from firmware_bridge.outputs.web.advice import Electrodes
 from firmware_bridge.outputs.web.head_map import places_of
-from firmware_bridge.outputs.web.hum import Hum
 from firmware_bridge.outputs.web.monitor import LOST, STEP_UV, Monitor
+from tests.support.electrodes import CAP, RATE, cap, waves, with_fault
 from tests.support.scripted import Scripted, background, play
 
 NAMES = ["Fp1", "T7", "O1", "O2"]
 
 
-def humming(rms_uv, hz, samples, rate=250):
-    return rms_uv * np.sqrt(2) * np.sin(2 * np.pi * hz * np.arange(samples) / rate)
+def frame_after(signal, label="clean", flagged=(), faults=None, held=None, said=None):
+    """The page's state after a cap's signal, whose last verdict is the one given. `held` is an alert's kind."""
+    source, tally = Scripted(signal, CAP, RATE), Tally(RATE, (said if said is not None else []).append)
+    monitor, electrodes = Monitor(source, tally), Electrodes(source)
+    names = tuple(CAP[row] for row in flagged) if label != "clean" else ()
+    for start in range(0, signal.shape[1], RATE):
+        chunk, judged = signal[:, start : start + RATE], []
+        if start + RATE == signal.shape[1]:
+            verdict = Verdict(start / RATE, label, 1, names, faults or {}, kinds=dict.fromkeys(names, label))
+            judged = [(verdict, Status("ALERT" if flagged else "OK", held or label, 1, flagged))]
+        electrodes.push(chunk, [])
+        for output in (tally, monitor):
+            output.push(Step(chunk, chunk, judged, Status("OK", label), [], 0, 0, start, start, [], electrodes))
+    return monitor.frame
 
 
-@pytest.mark.parametrize(("rate", "hz", "lost"), [(250, 50, 0), (125, 60, 0), (1000, 59.8, 0), (250, 50, 0.03)])
-def test_hum_is_its_rms_whatever_the_offset_and_the_losses(rate, hz, lost):
-    signal = background(2, 4, rate) + 30_000
-    signal[1] += humming(80, hz, 4 * rate, rate)
-    signal[:, np.random.default_rng(0).random(4 * rate) < lost] = np.nan
-    hum = Hum(rate, 2)
-    for chunk in np.array_split(signal, 70, axis=1):
-        hum.push(chunk)
-    assert hum.levels_uv == pytest.approx([0, 80], abs=3)
-
-
-@pytest.mark.parametrize("rms_uv", [47, 53])
-def test_the_page_and_the_doctor_agree_on_hum(rms_uv):
-    signal = background(1, 3) + humming(rms_uv, 50, 750)
-    hum, electrodes = Hum(250, 1), Electrodes(["T7"])
-    hum.push(signal)
-    electrodes.push(Verdict(0, "clean", 0), Status("OK", "clean"))
-    warns = "Hz hum" in str(list(judge(signal, 250, ["T7"], None)))
-    assert (electrodes.states(hum.levels_uv) == ["hum"]) == (rms_uv > 50) == warns
+def marked(frame):
+    return {name: state for name, state in zip(CAP, frame.facts["states"], strict=True) if state != "good"}
 
 
 @pytest.mark.parametrize(
-    ("label", "flagged", "faults", "hum_uv", "lost", "states", "advice"),
+    ("label", "flagged", "held", "headline", "advice"),
     [
-        ("clean", (), {}, 0, 0, "good good good good", "All electrodes look good"),
-        ("eye", (0,), {}, 0, 0, "eye good good good", "Blinks"),
-        ("electrode", (1,), {}, 0, 0, "good electrode good good", "T7: poor contact"),
-        ("eye", (0,), {}, 90, 0, "eye hum good good", "T7: poor contact (90 µV"),
-        ("eye", (0,), {"O1": "flat", "O2": "railed"}, 0, 0, "eye good flat railed", "O2: no contact"),
-        ("clean", (), {}, 0, 0.05, "good good good good", "5.0 % of the samples are lost"),
-        ("shiver", (2, 3), {}, 0, 0, "good good shiver shiver", "O1, O2: shiver"),
-        ("no_signal", (), dict.fromkeys(NAMES, "railed"), 0, 0, "railed " * 4, "No channel is usable"),
-        ("no_signal", (), dict.fromkeys(NAMES, "missing"), 0, 0, "missing " * 4, "Too many samples are missing"),
+        ("clean", (), None, "Clean", "All electrodes look good"),
+        ("eye", (0, 1), None, "Eye", "Blinks"),
+        ("clean", (7,), "muscle", "Muscle", "Muscle tension"),
+        ("electrode", (7,), None, "Disturbance", "A pop or drift at T7"),
+        ("shiver", (17, 18), None, "Shiver", "Seen at O1, O2"),
     ],
 )
-def test_states_and_advice(label, flagged, faults, hum_uv, lost, states, advice):
-    electrodes, levels_uv = Electrodes(NAMES), [0, hum_uv, np.nan, 0]
-    electrodes.push(Verdict(0, label, 1, tuple(NAMES[row] for row in flagged), faults), Status("OK", label))
-    assert electrodes.states(levels_uv) == states.split()
-    assert electrodes.advice(levels_uv, lost).startswith(advice)
+def test_what_passes_is_in_the_banner_and_not_on_the_map(label, flagged, held, headline, advice):
+    frame = frame_after(cap(10), label, flagged, held=held)
+    assert (frame.facts["headline"], marked(frame), frame.facts["troubles"]) == (headline, {}, [])
+    assert frame.facts["advice"].startswith(advice)
 
 
-def test_the_map_and_the_advice_stay_with_an_alert_that_is_held():
-    electrodes = Electrodes(NAMES)
-    electrodes.push(Verdict(0, "clean", 0), Status("ALERT", "muscle", 1, (1,)))
-    assert electrodes.states([0] * 4)[1] == "muscle"
-    assert electrodes.advice([0] * 4, 0).startswith("Muscle")
+@pytest.mark.parametrize(
+    ("label", "flagged", "passing"), [("clean", (), ""), ("eye", (0, 8), "eye"), ("muscle", (8,), "")]
+)
+def test_the_worst_lasting_fault_leads_whatever_passes(label, flagged, passing):
+    signal = with_fault(with_fault(with_fault(cap(10), "loose"), "flat", 17), "bridged", 13, partner=14)
+    frame = frame_after(signal, label, flagged)
+    facts = frame.facts
+    assert (facts["headline"], facts["advice"], facts["passing"]) == ("O1 is flat", "Plug the lead in.", passing)
+    assert marked(frame) == {"O1": "flat", "C3": "loose", "P3": "bridged", "Pz": "bridged"}
+    assert [each["headline"] for each in facts["troubles"]] == ["O1 is flat", "C3 is loose", "P3 and Pz are bridged"]
+    assert facts["bridges"] == [(13, 14), (14, 13)]
+
+
+def test_nothing_is_called_good_before_a_fault_could_be_found():
+    frame = frame_after(with_fault(cap(4), "loose"))
+    assert (frame.facts["advice"], set(frame.facts["states"])) == ("Checking the electrodes…", {"unknown"})
+
+
+def test_a_loose_reference_is_one_fault():
+    facts = frame_after(cap(10) + 200 * waves(np.random.default_rng(2), 1, 10 * RATE, 0.5, 10, 1)).facts
+    assert (facts["headline"], len(facts["troubles"])) == ("The reference is loose", 1)
+
+
+def test_lost_samples_blame_the_link_and_no_electrode():
+    signal, said = with_fault(cap(20), "humming"), []
+    signal[:, 10 * RATE :] = np.nan
+    frame = frame_after(signal, "no_signal", faults=dict.fromkeys(CAP, "missing"), said=said)
+    assert (frame.facts["headline"], set(frame.facts["states"])) == ("No signal", {"unknown"})
+    assert [line.split(": ")[1][:12] for line in said] == ["C3", "samples were"]
+    signal = cap(10)
+    signal[:, ::20] = np.nan
+    assert frame_after(signal).facts["advice"].startswith("5.0 % of the samples are lost")
+
+
+def test_a_fault_and_its_end_are_each_said_once():
+    signal, said = cap(25), []
+    signal[:, : 12 * RATE] = with_fault(signal, "humming")[:, : 12 * RATE]
+    frame_after(signal, said=said)
+    assert [line.split(" (")[0].split(": ", 1)[1] for line in said] == ["C3: humming", "C3: good again"]
+
+
+def test_a_close_up_has_the_evidence_and_both_spectra():
+    frame = frame_after(with_fault(with_fault(cap(10), "humming"), "flat", 0))
+    humming, flat = frame.close_ups.of(8), frame.close_ups.of(0)
+    assert humming["evidence"].startswith("80 uV of 50 Hz hum") and frame.facts["hum_uv"][8] == 80
+    above_db = np.subtract(humming["own_db"], humming["others_db"])
+    assert humming["hz"][above_db.argmax()] == 50 and abs(np.median(above_db)) < 3
+    assert (flat["state"], flat["own_db"], len(flat["others_db"])) == ("flat", None, len(flat["hz"]))
 
 
 def test_places_on_the_head():
@@ -101,12 +133,14 @@ def test_the_traces_are_the_filtered_and_the_cleaned_signal(rate, stride, monkey
 
 def test_the_timeline_and_the_usable_share_forget_and_the_state_stays_small():
     names, tally = [f"E{number}" for number in range(64)], Tally(100, print)
-    monitor, chunk = Monitor(Scripted(None, names, 100), tally), background(64, 1, 100)
+    source, chunk = Scripted(None, names, 100), background(64, 1, 100)
+    monitor, electrodes = Monitor(source, tally), Electrodes(source)
     for second in range(400):
         label = "eye" if second < 100 or 370 <= second < 385 else "clean"
-        judged = Verdict(second, label, 1, tuple(names) * (label == "eye")), Status("OK", label)
+        kinds, status, start = dict.fromkeys(names * (label == "eye"), label), Status("OK", label), 100 * second
+        judged = [(Verdict(second, label, 1, tuple(kinds), kinds=kinds), status)]
         for output in (tally, monitor):
-            output.push(Step(chunk, chunk, [judged], judged[1], [], 0, 0, 100 * second, 100 * second, [(0, "x" * 999)]))
+            output.push(Step(chunk, chunk, judged, status, [], 0, 0, start, start, [(0, "x" * 999)], electrodes))
     facts = monitor.frame.facts
     assert facts["timeline"] == [[100, 369, "clean"], [370, 384, "eye"], [385, 399, "clean"]]
     assert facts["usable"] == [45 / 60, 285 / 400]
@@ -127,3 +161,4 @@ def test_any_stream_gives_a_state_that_a_browser_can_read(rate, channels, chunk,
     monitor = Monitor(source, tally)
     play(source, tally, monitor)
     assert len(json.loads(monitor.frame.json, parse_constant=pytest.fail)["states"]) == channels
+    json.dumps([monitor.frame.close_ups.of(row) for row in range(channels)], allow_nan=False)

@@ -43,7 +43,7 @@ def connect(url):
 def test_every_route_needs_the_key(served):
     url, saver, markers = served
     root = url.removesuffix(f"{KEY}/")
-    for path in ("", "page.js", "state", "recordings", f"recordings/{saver.path.name}", "marker"):
+    for path in ("", "page.js", "state", "electrodes/1", "recordings", f"recordings/{saver.path.name}", "marker"):
         body = {"text": "a"} if path == "marker" else None
         for key in ("", "/", f"{KEY[:-1]}/", f"{KEY}x/", f"{KEY[:-1]}x/"):
             assert fetch(root, key + path, body)[0] == 403
@@ -51,6 +51,19 @@ def test_every_route_needs_the_key(served):
         assert fetch(url, path, body)[0] == 200
     status, headers, _ = fetch(root, KEY)
     assert (status, headers["Location"]) == (307, f"/{KEY}/")
+
+
+def test_a_route_may_follow_the_printed_address_with_a_slash_of_its_own(served):
+    url, _, markers = served
+    assert url.endswith("/") and fetch_json(url, "/marker", {"text": "eyes closed"})["text"] == markers[0][1]
+
+
+def test_an_electrode_that_is_not_there_and_a_board_that_cannot_measure_are_refused(served):
+    url = served[0]
+    assert [fetch(url, f"electrodes/{row}")[0] for row in ("2", "-1", "C3", "")] == [404] * 4
+    assert fetch(url.removesuffix(f"{KEY}/"), "impedance", b"")[0] == 403 and fetch(url, "impedance")[0] == 405
+    status, _, reason = fetch(url, "impedance", b"")
+    assert status == 409 and b"cannot measure impedance" in reason
 
 
 def test_the_page_names_no_other_place_and_writes_no_markup(served):
