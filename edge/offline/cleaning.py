@@ -47,7 +47,7 @@ class Cleaning:
             survey.push(chunk)
             progress((done := done + chunk.shape[1]) / reader.samples)
         self.findings = survey.finish()
-        self.repairs = Repairs(reader, self.electrodes, settings.filtered, settings.repair)
+        self.repairs = Repairs(reader, self.electrodes, settings.repair)
         for row, first, stop in self.repairs.spans:
             self.findings.add_repair(row, first / reader.sampling_rate, stop / reader.sampling_rate)
         self.joins = len(reader.joins)
@@ -55,7 +55,7 @@ class Cleaning:
         self._parts = InParts(lambda _: _Part(reader, settings), reader.joins, len(names))
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        return self.reference.keep(chunk, self.repairs.push(self._parts.push(chunk)))
+        return self.reference.keep(chunk, self.repairs.push(self._parts.push(self.repairs.blank(chunk))))
 
     def flush(self) -> np.ndarray:
         cleaned = self.repairs.push(self._parts.flush())

@@ -87,7 +87,8 @@ def clean_study(study: Study, settings: Settings, reading: dict[str, Any], run: 
 def announce(job: Job, outcome: Outcome, notes_told: int = 0) -> None:
     for note in outcome.notes[notes_told:]:
         say(f"{job.source}: {note}")
-    print(printable(f"{', '.join(map(str, job.outputs))}: {outcome.summary}"), flush=True)
+    shown = filter(None, (job.target, job.report)) if job.root else job.outputs  # BIDS names the sidecars
+    print(printable(f"{', '.join(map(str, shown))}: {outcome.summary}"), flush=True)
 
 
 def _identity(settings: Settings) -> tuple[str, dict[str, Any]]:

@@ -54,6 +54,8 @@ def is_site(name: str) -> bool:
 
 def may_be_reference(channel: Channel) -> bool:
     """Whether a channel that is not taken as EEG could be an electrode that the EEG is later referenced to."""
+    if channel.name.endswith(CLEAN_SUFFIX):
+        return False
     name = _bare(channel.name)
     named = _REFERENCE.fullmatch(name) or (channel.eeg is False and re.fullmatch("[AM][12]", name))
     return bool(named) and channel.kind in ("", "misc") and not is_other(name) and may_be_voltage(channel.unit)

@@ -22,13 +22,13 @@ class Tsv:
 
     def column(self, name: str) -> str | None:
         """The table's own spelling of a column."""
-        return next((each for each in self.columns if each.lower() == name), None)
+        return next((each for each in self.columns if _plain(each) == name), None)
 
     def add_columns(self, names: Iterable[str]) -> None:
         self.columns += [name for name in names if not self.column(name)]
 
     def lowered(self) -> list[Row]:
-        return [{name.lower(): cell for name, cell in row.items()} for row in self.rows]
+        return [{_plain(name): cell for name, cell in row.items()} for row in self.rows]
 
     def write(self, path: Path) -> None:
         lines = [self.columns, *([row.get(name) or MISSING for name in self.columns] for row in self.rows)]
@@ -55,6 +55,11 @@ def read_tsv(path: Path, needed: str) -> Tsv:
         table.rows += [dict(zip(table.columns, cells, strict=False))] * any(cells)
         check_annotation_count(len(table.rows))
     return table
+
+
+def _plain(column: str) -> str:
+    """Tables that were made by hand may say `Trial Type`."""
+    return column.lower().replace(" ", "_")
 
 
 def _cells(line: str) -> list[str]:

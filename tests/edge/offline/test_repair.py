@@ -73,3 +73,10 @@ def test_an_average_reference_holds_through_a_repair():
     signal = with_fault(cap(10), "noisy", C3)
     result = edge.clean_raw(as_raw(signal - signal.mean(axis=0), bads=["C3"]), repair=True)
     assert result.info["bads"] == [] and np.abs(result.get_data().sum(axis=0)).max() < 1e-9
+
+
+def test_the_filters_do_not_ring_with_a_fault_that_is_rebuilt():
+    signal = cap(24)
+    truth = edge.clean_raw(as_raw(signal), remove=["eye"]).get_data()[C3]
+    signal[C3, 8 * RATE : 16 * RATE] = 187_500
+    assert error(edge.clean_raw(as_raw(signal), remove=["eye"], repair=True).get_data()[C3], truth) < 0.3

@@ -108,7 +108,7 @@ def test_what_mne_warns_of_reaches_the_user(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("names", [["Fp1", "Fp2", "earL", "earR"], ["Fp1", "Fp2", "X1", "X2"]])
-def test_what_we_saved_is_read_whole_and_annotated_once(tmp_path, signal, names):
+def test_what_we_saved_is_read_whole_and_annotated_once(tmp_path, signal, names, capsys):
     with BdfRecorder(path := tmp_path / "x.bdf", 250, [*names, *(f"{name} clean" for name in names)]) as file:
         file.write(np.tile(signal[:4, :2250], (2, 1)))
         file.annotate(5.25, 1.5, "BAD_eye")
@@ -116,6 +116,7 @@ def test_what_we_saved_is_read_whole_and_annotated_once(tmp_path, signal, names)
         recording = edge.read_recording(each)
         assert (recording.channel_names, recording.notes) == (names, [])
         assert [each[:2] for each in recording.annotations if each.text == "BAD_eye"] == [(5.25, 1.5)]
+    assert "not cleaned" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("filter_", ["none", "causal"])

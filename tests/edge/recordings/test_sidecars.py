@@ -72,3 +72,8 @@ def test_a_broken_sidecar_is_named(tmp_path, path, name, content, reason):
     put(tmp_path, {f"{STEM}_{name}": content})
     with pytest.raises(RecordingError, match=f"sidecar sub-01_task-a_{name} .*{reason}"):
         edge.open_recording(path)
+
+
+def test_a_column_that_was_typed_in_words_still_names_the_events(tmp_path, path):
+    put(tmp_path, {f"{STEM}_events.tsv": "Onset\tDuration\tTrial Type\n1\t0\tgo\n"})
+    assert edge.open_recording(path).annotations == [(1, 0, "go", ())]
