@@ -1,13 +1,15 @@
 """Subtract artifacts from EEG: a `Stream` that only cleans, and the same for a whole signal."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from edge.dsp.positions import Positions
-from edge.dsp.signals import as_signal, check_filter, check_rate, names_or_numbers
+from edge.dsp.signals import as_signal, check_filter, check_names, check_rate, names_or_numbers
 from edge.dsp.unit_watch import UnitWatch
+from edge.errors import SignalError
 from edge.models.loading import ModelSource
 from edge.stream import Stream
 
@@ -28,6 +30,9 @@ class Cleaner:
         strength: str = "normal",
         remove: Sequence[str] | None = None,
         positions: Positions | None = None,
+        lookahead: bool = True,
+        repair: bool = False,
+        bad_channels: Sequence[str] = (),
     ) -> None:
         self._stream = Stream(
             sampling_rate,
@@ -36,6 +41,9 @@ class Cleaner:
             strength=strength,
             remove=remove,
             positions=positions,
+            lookahead=lookahead,
+            repair=repair,
+            bad_channels=bad_channels,
             detect=False,
         )
         self.delay_s = self._stream.delay_s
@@ -59,24 +67,40 @@ def clean(
     remove: Sequence[str] | None = None,
     filter: str = "causal",
     positions: Positions | None = None,
+    lookahead: bool = True,
+    repair: bool = False,
+    bad_channels: Sequence[str] = (),
 ) -> np.ndarray:
     """A whole signal without its artifacts, in the same shape.
 
     With the "causal" `filter` it is what a `Cleaner` gives, aligned with `preprocess` sample for sample. "zero-phase"
     has that band and no shift in time. "none" is the input minus its artifacts: all other samples are unchanged.
+    These two learn from the whole signal before they clean it.
     """
     check_filter(filter)
     signal = as_signal(signal)
     names = names_or_numbers(channel_names, signal)
+    choices: dict[str, Any] = {"model": model, "strength": strength, "remove": remove, "positions": positions}
     if filter == "causal":
-        live = Cleaner(sampling_rate, names, model=model, strength=strength, remove=remove, positions=positions)
+        live = Cleaner(sampling_rate, names, lookahead=lookahead, repair=repair, bad_channels=bad_channels, **choices)
         return np.concatenate((live.push(signal), live.flush()), axis=1)
-    from edge.hindsight import Hindsight  # which the live path does not need
+    if not lookahead:
+        raise SignalError(f"the filter {filter!r} looks ahead; lookahead=False goes with filter='causal'")
+    # The live path needs none of these.
+    from edge.hindsight import Hindsight
+    from edge.repairing import Repairing
+    from edge.spatial.study import Study
 
     units = UnitWatch(check_rate(sampling_rate))
     units.push(signal)
     units.flush()
-    cleaner = Hindsight(
-        sampling_rate, names, filter, model=model, strength=strength, remove=remove, positions=positions
-    )
-    return np.concatenate((cleaner.push(signal), cleaner.flush()), axis=1)
+    repairing = Repairing(sampling_rate, check_names(names), bad_channels, None, positions) if repair else None
+    study = Study(sampling_rate, names, **choices)
+    study.push(signal)
+    study.finish()
+    cleaner = Hindsight(sampling_rate, names, filter, study=study, **choices)
+    cleaned = np.concatenate((cleaner.push(signal), cleaner.flush()), axis=1)
+    if not repairing:
+        return cleaned
+    verdicts = Stream(sampling_rate, names, positions=positions, clean=False, check_unit=False).push(signal).verdicts
+    return repairing.whole(signal, verdicts, cleaned).signal

@@ -15,6 +15,8 @@ from edge.dsp.unfiltering import Unfilter
 from edge.dsp.zero_phase import ZeroPhase
 from edge.models.front import Front
 from edge.models.loading import ModelSource, resolve_model
+from edge.spatial.study import Study
+from edge.spatial.whole import Whole
 from edge.subtraction import Estimate
 
 
@@ -22,6 +24,8 @@ class Hindsight:
     """Takes (channels, samples) chunks and gives as many samples in all, up to a minute later.
 
     With the filter "none" they are the input minus its artifacts, and with "zero-phase" they are then filtered.
+    The sources that a finished `study` found go first, and the network takes what is left. The first sample here is
+    the study's sample `first`.
     """
 
     def __init__(
@@ -34,10 +38,12 @@ class Hindsight:
         strength: str = "normal",
         remove: Sequence[str] | None = None,
         positions: Positions | None = None,
+        study: Study | None = None,
+        first: int = 0,
     ) -> None:
         rate, names = check_rate(sampling_rate), check_names(channel_names)
         front = Front(resolve_model(model, "clean"), rate, names, positions)
-        self._unfiltered = _Unfiltered(front, Estimate(front, strength, remove))
+        self._unfiltered = _Unfiltered(front, Estimate(front, strength, remove), strength, study, first)
         self._filter = ZeroPhase(rate, len(names), front.model.spec.filters) if filter_ == "zero-phase" else None
 
     def push(self, chunk: ArrayLike) -> np.ndarray:
@@ -52,7 +58,7 @@ class Hindsight:
 class _Unfiltered:
     """Gives the input minus its artifacts, up to half a minute behind."""
 
-    def __init__(self, front: Front, estimate: Estimate) -> None:
+    def __init__(self, front: Front, estimate: Estimate, strength: str, study: Study | None, first: int) -> None:
         spec, rate, channels = front.model.spec, front.sampling_rate, len(front.channel_names)
         self._front, self._network, self._channels = front, estimate, channels
         unfilter = self._unfilter = Unfilter(spec, rate)
@@ -61,7 +67,12 @@ class _Unfiltered:
         after = unfilter.margin + math.ceil(estimate.delay_s * rate) + 2
         self._continued = Continued(rate, channels, spec.filters.notch_hz, self._lead, after)
         self._join = OverlapAdd(channels, kept, self._hop, unfilter.fade)
-        self._input, self._bridged, self._estimate = (Backlog(channels) for _ in range(3))
+        self._input, self._bridged, self._estimate, self._sources = (Backlog(channels) for _ in range(4))
+        self._whole, self._early = None, self._lead
+        if study and study.sources:
+            self._whole = Whole(
+                rate, channels, spec.filters, lambda at: study.lesson_at(first + at - self._lead), strength
+            )
 
     def push(self, chunk: ArrayLike) -> np.ndarray:
         parts = [np.empty((self._channels, 0))]
@@ -73,13 +84,23 @@ class _Unfiltered:
         return np.concatenate(parts, axis=1)
 
     def flush(self) -> np.ndarray:
-        self._judge(self._continued.flush())
+        self._judge(self._continued.flush(), last=True)
         parts = [np.empty((self._channels, 0))]
         while self._input.samples:
             parts.append(self._release())
         return np.concatenate(parts, axis=1)
 
-    def _judge(self, bridged: np.ndarray) -> None:
+    def _judge(self, bridged: np.ndarray, last: bool = False) -> None:
+        if not self._whole:
+            self._ask_network(bridged)
+            return
+        for rest, removed, took_blinks in self._whole.push(bridged) + (self._whole.flush() if last else []):
+            self._sources.add(removed[:, self._early :])
+            self._early = max(0, self._early - removed.shape[1])
+            self._network.leave_eyes(took_blinks)
+            self._ask_network(rest)
+
+    def _ask_network(self, bridged: np.ndarray) -> None:
         self._bridged.add(bridged)
         for piece, _ in pieces(bridged):
             self._estimate.add(self._network.push(self._front.push(piece, None)))
@@ -99,4 +120,6 @@ class _Unfiltered:
         self._estimate.drop(self._hop)
         ready = self._join.push(artifact[None])
         signal = self._input.take(ready.shape[1])
+        if self._whole:
+            signal -= self._sources.take(signal.shape[1])
         return signal - ready[:, : signal.shape[1]]

@@ -12,6 +12,7 @@ from edge.dsp.unit_watch import UnitWatch
 from edge.errors import SignalError
 from edge.models.front import Front
 from edge.models.loading import Model, ModelSource, resolve_model
+from edge.spatial.sources import Source
 from edge.subtraction import Subtraction
 from edge.verdicts import Judge, Verdict
 
@@ -21,13 +22,15 @@ class Step:
     """What a push made ready.
 
     `cleaned` is (channels, samples) microvolts that begin at the stream's sample `start`. `changed` has the same
-    shape, and is true where something was taken from the filtered signal.
+    shape, and is true where something was taken from the filtered signal. `repaired` is true where a bad electrode was
+    rebuilt from the others.
     """
 
     verdicts: list[Verdict]
     cleaned: np.ndarray
     start: int
     changed: np.ndarray
+    repaired: np.ndarray
 
 
 class Stream:
@@ -38,6 +41,8 @@ class Stream:
 
     The cleaned signal is the preprocessed one minus its artifacts, at the input's rate and at most `delay_s` behind
     it. `strength` is "low", "normal" or "high", and `remove` names the kinds to subtract, such as ["eye", "muscle"].
+    With `lookahead=False` each sample comes back in the push that brought it, and only the eyes' sources are removed.
+    `repair` rebuilds bad electrodes, and always those named in `bad_channels`; `judge` then follows their states.
 
     `model` does both jobs, unless `cleaner` gives another for cleaning. `detect=False` or `clean=False` leaves a job
     out. `positions` gives electrodes' places by channel name, where the names do not. With `check_unit`, a signal
@@ -57,6 +62,9 @@ class Stream:
         strength: str = "normal",
         remove: Sequence[str] | None = None,
         positions: Positions | None = None,
+        lookahead: bool = True,
+        repair: bool = False,
+        bad_channels: Sequence[str] = (),
         detect: bool = True,
         clean: bool = True,
         check_unit: bool = True,
@@ -71,16 +79,31 @@ class Stream:
                 fronts[id(model)] = Front(model, rate, names, positions)
             return fronts[id(model)]
 
-        self._judge = Judge(front_of(resolve_model(model, "detect")), hop_s, sensitivity, rail_uv) if detect else None
-        self._subtraction = None
+        self._judge = self._subtraction = self._repairing = None
+        if repair and clean:
+            from edge.repairing import Repairing  # which a stream without it need not wait for
+
+            self._repairing = Repairing(rate, names, bad_channels, rail_uv, positions)
+        self.judge = self._repairing.judge if self._repairing else None
+        if detect:
+            self._judge = Judge(front_of(resolve_model(model, "detect")), hop_s, sensitivity, rail_uv)
         if clean:
-            front = front_of(resolve_model(model if cleaner is None else cleaner, "clean"))
-            self._subtraction = Subtraction(front, strength, remove)
+            cleaning_model = resolve_model(model if cleaner is None else cleaner, "clean")
+            self._subtraction = Subtraction(front_of(cleaning_model), strength, remove, lookahead)
+            if repair and not detect:  # the judge of electrodes hears verdicts
+                hearing = cleaning_model if cleaning_model.spec.does("detect") else resolve_model(None, "detect")
+                self._judge = Judge(front_of(hearing), 1.0, sensitivity, rail_uv)
+        self._detects = detect
         self._fronts, self._nothing = list(fronts.values()), np.empty((len(names), 0))
         self._units = UnitWatch(rate) if check_unit else None
         self._pushed = self._given = 0
         self._flushed = False
         self.delay_s = self._subtraction.delay_s if self._subtraction else 0.0
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """What the spatial filter now removes. With none, the network works alone."""
+        return self._subtraction.sources if self._subtraction else ()
 
     def push(self, chunk: ArrayLike) -> Step:
         """The verdicts and the clean samples that this chunk completes, which may be none."""
@@ -90,7 +113,7 @@ class Stream:
         self._pushed += signal.shape[1]
         if self._units:
             self._units.push(signal)
-        return self._step(*self._advance(signal, gather=True))
+        return self._step(signal, *self._advance(signal, gather=True))
 
     def join(self) -> Step:
         """Say that the next sample does not follow the last, as after a pause, and get all that was held back.
@@ -104,7 +127,7 @@ class Stream:
             front.restart()
         if self._judge:
             self._judge.restart(self._pushed)
-        return self._step(verdicts, parts)
+        return self._step(self._nothing, verdicts, parts)
 
     def flush(self) -> Step:
         """End the stream, and get the samples that are still held back."""
@@ -130,7 +153,7 @@ class Stream:
                     parts.append(subtraction.take(seen, missing))
         return verdicts, parts
 
-    def _step(self, verdicts: list[Verdict], parts: list[tuple[np.ndarray, np.ndarray]]) -> Step:
+    def _step(self, raw: np.ndarray, verdicts: list[Verdict], parts: list[tuple[np.ndarray, np.ndarray]]) -> Step:
         if not parts:
             cleaned, changed = self._nothing, self._nothing.astype(bool)
         elif len(parts) == 1:
@@ -138,4 +161,8 @@ class Stream:
         else:
             cleaned, changed = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
         start, self._given = self._given, self._given + cleaned.shape[1]
-        return Step(verdicts, cleaned, start, changed)
+        if not self._repairing:
+            return Step(verdicts, cleaned, start, changed, np.zeros(changed.shape, bool))
+        self._repairing.judge.push(raw, verdicts)
+        cleaned, repaired, _ = self._repairing.live(cleaned, start)
+        return Step(verdicts if self._detects else [], cleaned, start, changed | repaired, repaired)

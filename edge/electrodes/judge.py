@@ -9,7 +9,6 @@ from itertools import takewhile
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.detector import Verdict, detect
 from edge.dsp.faults import find_faults
 from edge.dsp.positions import Positions, sites_of
 from edge.dsp.signals import as_signal, check_names, check_rate, names_or_numbers, pieces
@@ -20,7 +19,10 @@ from edge.electrodes.spectra import Spectra
 from edge.electrodes.states import Electrode
 from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES, Votes
 from edge.errors import SignalError
-from edge.models.loading import ModelSource
+from edge.models.front import Front
+from edge.models.loading import ModelSource, resolve_model
+from edge.verdicts import Judge as WindowJudge
+from edge.verdicts import Verdict
 
 VERDICT_WAIT_S = 0.4  # a second is judged this long after its end, by when its verdict has come
 SHOWN_S = 7  # figures and spectra are the middle of so many seconds
@@ -254,6 +256,9 @@ def check_electrodes(
     judge = Judge(sampling_rate, names, rail_uv=rail_uv, positions=positions)
     if signal.shape[1] < round(sampling_rate):
         raise SignalError(f"the signal lasts {signal.shape[1] / sampling_rate:.2g} s; give at least a second")
-    judge.push(signal, detect(signal, sampling_rate, names, model=model, rail_uv=rail_uv))
+    front = Front(resolve_model(model, "detect"), sampling_rate, check_names(names), positions)
+    windows = WindowJudge(front, 1.0, "normal", rail_uv)
+    for piece, missing in pieces(signal):
+        judge.push(piece, windows.take(piece, front.push(piece, missing)))
     judge.flush()
     return judge.overall()

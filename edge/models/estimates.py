@@ -12,18 +12,30 @@ from edge.dsp.overlap import OverlapAdd
 from edge.dsp.scaling import scale_windows
 from edge.dsp.signals import threshold_for
 from edge.errors import SignalError
-from edge.models.front import Seen, check_finite
+from edge.models.front import Frames, Seen, check_finite
 from edge.models.loading import Model
+from edge.spatial.framewise import Framewise
+from edge.spatial.learner import Learner
 
 BATCH_WINDOWS = 16
 
 
 class FrameEstimates:
-    """For a streaming model: each part of each frame counts if it is likely enough to be of a chosen kind."""
+    """For a streaming model: each part of each frame counts if it is likely enough to be of a chosen kind.
+
+    With a `learner`, its sources are removed too. While `leaves_eyes`, something else has taken them already.
+    """
 
     rows = slice(None)
 
-    def __init__(self, model: Model, names: Sequence[str], strength: str, remove: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        names: Sequence[str],
+        strength: str,
+        remove: Sequence[str] | None,
+        learner: Learner | None = None,
+    ) -> None:
         spec, stream = model.spec, model.spec.stream
         assert stream
         kinds = stream.kinds[1:]
@@ -32,8 +44,13 @@ class FrameEstimates:
             raise SignalError(f"the model cannot remove {unknown[0]!r}; choose from {', '.join(kinds)}")
         lowest, highest = ramp_ends(threshold_for(stream.strengths, "strength", strength))
         # The probabilities add up to 1, so one product both sums the chosen kinds and puts the sum on the ramp.
-        self._ramp = ((np.isin(stream.kinds, list(chosen)) - lowest) / (highest - lowest)).astype(np.float32)
+        self._ramps = [
+            ((np.isin(stream.kinds, each) - lowest) / (highest - lowest)).astype(np.float32)
+            for each in (list(chosen), [kind for kind in chosen if kind != "eye"])
+        ]
         self._model, self._shape = model, (-1, len(names), stream.parts, spec.output_samples)
+        self._spatial = learner and (learner, Framewise(spec, strength))
+        self.leaves_eyes = False
         self._neighbours = None
         if stream.last_part_above_hz and 1 < len(names) <= MOST_CHANNELS:
             cycles, places = stream.last_part_above_hz / spec.sampling_rate, np.arange(spec.output_samples)
@@ -44,12 +61,24 @@ class FrameEstimates:
     def push(self, seen: Seen) -> np.ndarray:
         if seen.frames is None:
             return seen.resampled[:, :0]
-        shares = np.minimum(np.maximum(seen.frames.kinds.reshape(-1, len(self._ramp)).dot(self._ramp), 0), 1)
-        artifact = shares[:, None] * seen.frames.artifact_uv.reshape(len(shares), -1)
-        artifact = check_finite(self._model, artifact).reshape(self._shape)
+        if not self._spatial:
+            _, found = self._of_network(seen.frames, self.leaves_eyes)
+            return self._join.push(functools.reduce(np.add, found.transpose(2, 0, 1, 3)))
+        (learner, framewise), parts = self._spatial, []
+        for run in learner.runs(seen.frames):
+            shares, found = self._of_network(run, learner.lesson.takes_blinks)
+            parts.append(framewise.artifact(learner.lesson, run.signal_uv, found, shares[::2]))
+        return self._join.push(parts[0] if len(parts) == 1 else np.concatenate(parts))
+
+    def _of_network(self, frames: Frames, without_eyes: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The share that is taken of each part in turn, and the (frames, channels, parts, samples) microvolts."""
+        ramp = self._ramps[without_eyes]
+        shares = np.minimum(np.maximum(frames.kinds.reshape(-1, len(ramp)).dot(ramp), 0), 1)
+        found = shares[:, None] * frames.artifact_uv.reshape(len(shares), -1)
+        found = check_finite(self._model, found).reshape(self._shape)
         if self._neighbours:
-            self._neighbours.refine(seen.frames.signal_uv, artifact[:, :, -1])
-        return self._join.push(functools.reduce(np.add, artifact.transpose(2, 0, 1, 3)))
+            self._neighbours.refine(frames.signal_uv, found[:, :, -1])
+        return shares, found
 
 
 class WindowEstimates:

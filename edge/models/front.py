@@ -37,7 +37,7 @@ class Front:
         self, model: Model, sampling_rate: float, channel_names: Sequence[str], positions: Positions | None = None
     ) -> None:
         self.model, self.sampling_rate, self.channel_names = model, sampling_rate, tuple(channel_names)
-        self.positions, self._electrodes = positions, electrode_features(channel_names, positions)
+        self.positions, self.electrodes = positions, electrode_features(channel_names, positions)
         self._gathered, self._most_gathered = Backlog(len(channel_names)), int(sampling_rate)
         self.restart()
 
@@ -85,7 +85,7 @@ class Front:
             return None
         held = np.ascontiguousarray(held)
         frames = np.ndarray((count, len(held), size), np.float32, held, strides=(4 * hop, *held.strides))
-        labels, artifact_uv, kinds, self._state = self.model.run(frames, self._electrodes, self._state)
+        labels, artifact_uv, kinds, self._state = self.model.run(frames, self.electrodes, self._state)
         return Frames(frames, labels, artifact_uv, kinds)
 
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from edge.errors import ModelError
 from edge.models.fitting import Fitting
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = "eeg_edge"
 LEVELS = ("low", "normal", "high")
 CLEAN = "clean"
@@ -52,6 +52,8 @@ class Framing:
     strengths: dict[str, float] = field(default_factory=lambda: {"low": 0.8, "normal": 0.5, "high": 0.2})
     # If the last part is all that lies above a frequency, the runtime refines it; see `edge.dsp.neighbours`.
     last_part_above_hz: float = 0.0
+    # Whether its first part's "eye" estimates teach a filter across the channels; see `edge.spatial`.
+    spatial: bool = False
 
 
 @dataclass(frozen=True)
@@ -136,6 +138,7 @@ class ModelSpec:
             graded = all(0 < stream.strengths.get(level, 0) < 1 for level in LEVELS)
             _require(whole and named and graded and self.window_samples >= self.hop_samples, "stream", stream)
             _require(0 <= stream.last_part_above_hz < self.sampling_rate / 2, "stream", stream)
+            _require(not stream.spatial or (stream.parts == 2 and "eye" in stream.kinds), "stream", stream)
             plain = not self.montage and self.scaling == "none" and self.detrend_order is None and not self.fitting
             _require(plain and self.output == "artifact", "input or output for a stream", self.architecture)
 

@@ -1,7 +1,6 @@
 """Two passes over a recording: the first judges it, and the second cleans it."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -12,18 +11,9 @@ from edge.offline.repairs import Repairs
 from edge.offline.settings import Settings
 from edge.offline.survey import Survey
 from edge.recordings import Reader
-from edge.stream import Step
-
-
-class Source(Protocol):
-    """What a spatial filter removes. `kind` is "eye" or "muscle", and `pattern` has a weight for each channel."""
-
-    @property
-    def kind(self) -> str: ...
-    @property
-    def name(self) -> str: ...
-    @property
-    def pattern(self) -> np.ndarray: ...
+from edge.spatial.sources import Source, fullest
+from edge.spatial.study import Study
+from edge.stream import Step, Stream
 
 
 class Cleaning:
@@ -43,16 +33,24 @@ class Cleaning:
             ignored.clear()
         self.electrodes = Electrodes(reader, ignored)
         survey, done = Survey(reader, settings, ignored, self.electrodes), 0
+        study = settings.new_study(reader.sampling_rate, names, reader.positions, reader.joins)
         for chunk in reader.chunks():
             survey.push(chunk)
+            if study:
+                study.push(chunk)
             progress((done := done + chunk.shape[1]) / reader.samples)
         self.findings = survey.finish()
         self.repairs = Repairs(reader, self.electrodes, settings.repair)
         for row, first, stop in self.repairs.spans:
             self.findings.add_repair(row, first / reader.sampling_rate, stop / reader.sampling_rate)
         self.joins = len(reader.joins)
-        self.sources: Sequence[Source] = ()
-        self._parts = InParts(lambda _: _Part(reader, settings), reader.joins, len(names))
+        if study:
+            study.finish()
+        self.sources: Sequence[Source] = study.sources if study else ()
+        self._parts = InParts(lambda first: _Part(reader, settings, study, first, self._note), reader.joins, len(names))
+
+    def _note(self, sources: Sequence[Source]) -> None:
+        self.sources = fullest([sources, self.sources])
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         return self.reference.keep(chunk, self.repairs.push(self._parts.push(self.repairs.blank(chunk))))
@@ -68,13 +66,24 @@ class Cleaning:
 
 
 class _Part:
-    """Cleans one stretch without a join."""
+    """Cleans one stretch without a join. A causal cleaner learns as it goes, and tells `note` its sources."""
 
-    def __init__(self, reader: Reader, settings: Settings) -> None:
-        self._cleaner = settings.new_cleaner(reader.sampling_rate, reader.channel_names, reader.positions)
+    def __init__(
+        self,
+        reader: Reader,
+        settings: Settings,
+        study: Study | None,
+        first: int,
+        note: Callable[[Sequence[Source]], None],
+    ) -> None:
+        self._cleaner = settings.new_cleaner(reader.sampling_rate, reader.channel_names, reader.positions, study, first)
+        self._note = note
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        return _samples(self._cleaner.push(chunk))
+        cleaned = _samples(self._cleaner.push(chunk))
+        if isinstance(self._cleaner, Stream):
+            self._note(self._cleaner.sources)
+        return cleaned
 
     def flush(self) -> np.ndarray:
         return _samples(self._cleaner.flush())

@@ -7,10 +7,10 @@ import numpy as np
 from edge.html_page import Html, figure, join, table, tag
 from edge.offline.changes import BANDS_HZ, BESIDE, BESIDE_S, FLAGGED, QUIET
 from edge.offline.charts import percent
-from edge.offline.cleaning import Source
 from edge.offline.comparison import Comparison
 from edge.offline.head_maps import head_map
 from edge.recordings import Reader
+from edge.spatial.sources import Source
 
 TIME_NAMES = {FLAGGED: "Flagged", BESIDE: f"Clean, within {BESIDE_S:g} s of a flag", QUIET: "Clean and quiet"}
 FULL_CHANGE = 0.5

@@ -23,6 +23,7 @@ from edge.models.loading import Model, ModelSource, default_path, resolve_model
 from edge.models.spec import LEVELS
 from edge.recordings.bands import UNFILTERED, Band, band_text, narrowest
 from edge.recordings.recording import CLEANED_MARK
+from edge.spatial.study import Study
 from edge.stream import Stream
 
 
@@ -97,14 +98,32 @@ class Settings:
             check_unit=False,  # the reader has done so
         )
 
+    def new_study(
+        self, sampling_rate: float, names: Sequence[str], positions: Positions | None, joins: Sequence[int]
+    ) -> Study | None:
+        """The causal cleaner has none: it learns as it goes, as it would live."""
+        if self.filter == "causal":
+            return None
+        return Study(sampling_rate, names, positions=positions, joins=joins, **self._choices)
+
     def new_cleaner(
-        self, sampling_rate: float, names: Sequence[str], positions: Positions | None = None
+        self,
+        sampling_rate: float,
+        names: Sequence[str],
+        positions: Positions | None = None,
+        study: Study | None = None,
+        first: int = 0,
     ) -> Stream | Hindsight:
         check_filter(self.filter)
-        choices: dict[str, Any] = {"model": self.cleaner_model, "strength": self.strength, "remove": self.remove}
         if self.filter == "causal":
-            return Stream(sampling_rate, names, positions=positions, detect=False, check_unit=False, **choices)
-        return Hindsight(sampling_rate, names, self.filter, positions=positions, **choices)
+            return Stream(sampling_rate, names, positions=positions, detect=False, check_unit=False, **self._choices)
+        return Hindsight(
+            sampling_rate, names, self.filter, positions=positions, study=study, first=first, **self._choices
+        )
+
+    @property
+    def _choices(self) -> dict[str, Any]:
+        return {"model": self.cleaner_model, "strength": self.strength, "remove": self.remove}
 
     def new_filter(self, sampling_rate: float, channels: int) -> Preprocessor | ZeroPhase:
         """The stream that gives what a filtering cleaner would if it found no artifact."""

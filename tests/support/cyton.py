@@ -93,7 +93,7 @@ class EmulatedCyton(Pluggable):
 
     def time_of(self, index):
         """The monotonic time at which a sample of the running stream is taken."""
-        return self._began_s + (index - self._first + 1) * (1 + self._daisy) / PACKETS_PER_S / self.speed
+        return self.began_s + (index - self._first + 1) * (1 + self._daisy) / PACKETS_PER_S / self.speed
 
     def _serve(self):
         while not self._unplugged.is_set():
@@ -127,7 +127,7 @@ class EmulatedCyton(Pluggable):
             self._daisy, self.signal = False, self.signal[:8]
             self._unsent += b"daisy removed$$$"
         elif command == b"b":
-            self.streaming, self._began_s, self._first = True, time.monotonic(), self.position
+            self.streaming, self.began_s, self._first = True, time.monotonic(), self.position
             if self._daisy:  # its first sample is averaged with one that was never taken
                 self._unsent += sample_bytes(0, self.signal[:, self.position % self.signal.shape[1]] / 2)
         elif command == b"s":
@@ -158,7 +158,7 @@ class EmulatedCyton(Pluggable):
 
     def _sample(self):
         rate = PACKETS_PER_S / (2 if self._daisy else 1)
-        due = min(self._first + int((time.monotonic() - self._began_s) * rate * self.speed), self.position + 500)
+        due = min(self._first + int((time.monotonic() - self.began_s) * rate * self.speed), self.position + 500)
         for index in range(self.position, due if self.loop else min(due, self.signal.shape[1])):
             data = sample_bytes(index - self._first + self._daisy, self._at_the_converter(index))
             if self._faults:

@@ -1,0 +1,42 @@
+"""Remove the learnt sources from a streaming network's frames, with the look-ahead that those have."""
+
+import numpy as np
+
+from edge.dsp.neighbours import lowpass
+from edge.models.spec import ModelSpec
+from edge.spatial.learner import EYE_BELOW_HZ
+from edge.spatial.muscles import ABOVE_HZ
+from edge.spatial.sources import Lesson
+
+SPAN_PLACES = 8
+
+
+class Framewise:
+    def __init__(self, spec: ModelSpec, strength: str) -> None:
+        inputs, places = spec.input_samples, spec.output_start + np.arange(spec.output_samples)
+        reach, rate = inputs - int(places[-1]), spec.sampling_rate
+        # The gate looks to both sides of the output, so that it is open by the time that a blink begins.
+        span = np.linspace(reach / 2, inputs - reach / 2, SPAN_PLACES).round().astype(int)
+        self._span = lowpass(EYE_BELOW_HZ / rate, inputs, span, reach // 2).T.copy()
+        self._slow = lowpass(EYE_BELOW_HZ / rate, inputs, places, reach).T.copy()
+        self._fast = (np.eye(inputs)[places] - lowpass(ABOVE_HZ / rate, inputs, places, reach)).T.copy()
+        self._strength = strength
+
+    def artifact(self, lesson: Lesson, frames: np.ndarray, found: np.ndarray, slow_shares: np.ndarray) -> np.ndarray:
+        """The (frames, channels, samples) artifact, from the network's (frames, channels, parts, samples) `found`.
+
+        `slow_shares` is how much of its slow part the network took, in which a blink then is already.
+        """
+        artifact = found.sum(axis=2, dtype=float)
+        if eyes := lesson.eyes:
+            spans = frames @ self._span
+            weights, misfit = eyes.weigh(spans)
+            sources = weights @ spans
+            shares = eyes.shares(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, misfit, self._strength)
+            if shares.any():
+                artifact += (1 - slow_shares.reshape(len(frames), -1, 1)) * (
+                    eyes.maps @ (shares[..., None] * weights @ frames @ self._slow)
+                )
+        if muscles := lesson.muscles:
+            artifact += muscles.maps @ (muscles.weights @ frames @ self._fast - muscles.weights @ found[:, :, -1])
+        return artifact

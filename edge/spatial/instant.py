@@ -1,0 +1,63 @@
+"""Remove the eyes' sources from each sample as it comes, with no look-ahead."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from edge.models.front import Front, Seen
+from edge.spatial.learner import Learner
+from edge.spatial.sources import EyeFilter
+
+HOLD_S = 0.15
+MOST_SAMPLES = 256  # at once, so that the hold does not underflow
+
+
+class Instant:
+    """Gives the artifact in each piece that a `Front` filtered. A lesson holds from the sample after its last frame."""
+
+    delay_s = 0.0
+
+    def __init__(self, front: Front, learner: Learner, strength: str) -> None:
+        self._learner, self._strength, self._rate = learner, strength, front.sampling_rate
+        self._first_frame, self._samples = learner.frames, 0
+        self._eyes: EyeFilter | None = learner.lesson.eyes
+        self._changes: deque[tuple[int, EyeFilter | None]] = deque()
+        self._held = np.zeros(4)
+
+    def push(self, seen: Seen) -> np.ndarray:
+        if seen.frames:
+            for _ in self._learner.runs(seen.frames):
+                self._note(1)
+            self._note(1)
+        artifact, total, done = np.zeros_like(seen.filtered), seen.filtered.shape[1], 0
+        while done < total:
+            while self._changes and self._changes[0][0] <= self._samples + done:
+                self._eyes = self._changes.popleft()[1]
+            stop = min(total, done + MOST_SAMPLES, self._changes[0][0] - self._samples if self._changes else total)
+            if self._eyes:
+                artifact[:, done:stop] = self._of_eyes(self._eyes, seen.filtered[:, done:stop])
+            done = stop
+        self._samples += done
+        return artifact
+
+    def _note(self, later_frames: int) -> None:
+        eyes = self._learner.lesson.eyes
+        if eyes is not (self._changes[-1][1] if self._changes else self._eyes):
+            frames = self._learner.frames - self._first_frame + later_frames
+            self._changes.append((math.ceil(frames * self._learner.frame_s * self._rate), eyes))
+
+    def _of_eyes(self, eyes: EyeFilter, signal: np.ndarray) -> np.ndarray:
+        spans = signal.T[..., None]
+        weights, misfit = eyes.weigh(spans)
+        sources = (weights @ spans)[..., 0]
+        count = len(eyes.names)
+        decay = np.exp(-np.arange(1, len(sources) + 1) / (HOLD_S * self._rate))[:, None]
+        shares = eyes.shares(sources * sources / INSTANT, misfit, self._strength)
+        # Held, so that the gate does not close each time that the source crosses zero.
+        shares = np.maximum(np.maximum.accumulate(shares / decay), self._held[:count]) * decay
+        self._held[:count] = shares[-1]
+        return eyes.maps @ (np.minimum(OPEN * shares, 1) * sources).T
+
+
+INSTANT, OPEN = 2.0, 2.0

@@ -1,0 +1,159 @@
+"""What has been learnt: the sources of artifacts, and the weights that pick each out of the channels."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+LEAST_CHANNELS = 4
+BLINK, VERTICAL, GLANCE, STEADY = "blink", "vertical eye movement", "sideways glance", "steady muscle"
+# A source is subtracted not at all, and in full, at so many times its power in quiet signal.
+GATES = {"low": (6.0, 12.0), "normal": (2.5, 6.0), "high": (1.0, 3.0)}
+# One channel is overruled by the others, not at all and in full, when it alone misfits by so many variances.
+OUTLIER = (30.0, 90.0)
+LEAST_SEEN = 0.1  # of a source's strength, which the channels that still work must have
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One source of artifacts. `kind` is "eye" or "muscle". `pattern` is its size at each channel, and at most 1."""
+
+    kind: str
+    name: str
+    pattern: np.ndarray
+
+
+def ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return np.minimum(np.maximum((values - low) * (1 / (high - low)), 0), 1)
+
+
+def quantile(values: np.ndarray, share: float) -> np.ndarray:
+    """Along the last axis, and many times quicker than numpy's own."""
+    place = int(share * values.shape[-1])
+    return np.partition(values, place, axis=-1)[..., place]
+
+
+class EyeFilter:
+    """Picks out the sources with these (channels, sources) `maps`, with as little as can be of a `covariance`.
+
+    What the other channels can explain of a forehead channel is brain signal, and so it stays under a blink.
+    `quiet_uv2` is each source's power when the eyes are still, and `usual_misfit` that of all that is no source.
+    """
+
+    def __init__(self, names: list[str], maps: np.ndarray, covariance: np.ndarray, live: np.ndarray) -> None:
+        self.names, self._covariance, self.live = names, covariance, live
+        self.maps, inverse = maps * live[:, None], np.zeros_like(covariance)
+        inverse[np.ix_(live, live)] = np.linalg.inv(covariance[np.ix_(live, live)])
+        steered = inverse @ self.maps
+        strengths = self.maps.T @ steered
+        self._noises = np.linalg.inv(strengths + 1e-12 * np.eye(len(names)))
+        self.weights = self._noises @ steered.T
+        self._misfit = inverse - steered @ self.weights
+        self._variances = 1 / (self._misfit.diagonal() + 1e-12)
+        self.quiet_uv2, self.usual_misfit = self._noises.diagonal().copy(), float(live.sum())
+        self._others: dict[bytes, EyeFilter | None] = {}
+
+    def on(self, live: np.ndarray) -> "EyeFilter | None":
+        """The same for the channels that still work, or None if those cannot tell the sources."""
+        live = live & self.live
+        if (key := live.tobytes()) not in self._others:
+            self._others = {key: self._narrowed(live)}
+        return self._others[key]
+
+    def _narrowed(self, live: np.ndarray) -> "EyeFilter | None":
+        if live.sum() == self.live.sum():
+            return self
+        if live.sum() < LEAST_CHANNELS:
+            return None
+        other = EyeFilter(self.names, self.maps, self._covariance, live)
+        noisier = other.quiet_uv2 / self._noises.diagonal()
+        other.quiet_uv2, other.usual_misfit = self.quiet_uv2 * noisier, self.usual_misfit * live.sum() / self.live.sum()
+        return other if noisier[0] < 1 / LEAST_SEEN else None
+
+    def misfit(self, signal: np.ndarray) -> np.ndarray:
+        """For each of (channels, samples), how much there is that is neither a source nor like this person's EEG."""
+        return np.einsum("cs,cs->s", self._misfit @ signal, signal)
+
+    def weigh(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For (spans, channels, samples), the weights and the (spans,) misfit, which is usually 1.
+
+        A channel that pops or clips would be spread over the head as a source. So it is left out of its span, and the
+        weights are then (spans, sources, channels).
+        """
+        errors = self._misfit @ spans
+        misfit = np.einsum("fcs,fcs->f", errors, spans) / spans.shape[2]
+        if misfit.max() < OUTLIER[0]:
+            return self.weights, misfit / self.usual_misfit
+        alone = np.einsum("fcs,fcs->fc", errors, errors) * (self._variances / spans.shape[2])
+        worst, size = alone.argmax(axis=1), alone.max(axis=1)
+        share = ramp(size, *OUTLIER)
+        overruled = (share * self._variances[worst])[:, None] * self._misfit[worst]
+        weights = self.weights - self.weights.T[worst][:, :, None] * overruled[:, None]
+        return weights, (misfit - share * (2 - share) * size) / self.usual_misfit
+
+    def shares(self, power_uv2: np.ndarray, misfit: np.ndarray, strength: str) -> np.ndarray:
+        """How much to subtract, for (spans, sources) powers.
+
+        A seizure or a knock leaks into every source. It also raises the misfit, and so the bar that a source must pass.
+        """
+        return ramp(power_uv2 / (self.quiet_uv2 * np.maximum(misfit, 1)[:, None]), *GATES[strength])
+
+
+class MuscleFilter(NamedTuple):
+    """`maps` is (channels, sources), and `weights` (sources, channels). Only their fast part is subtracted."""
+
+    maps: np.ndarray
+    weights: np.ndarray
+    live: np.ndarray
+
+    def on(self, live: np.ndarray) -> "MuscleFilter | None":
+        """The weights hold only for the channels that they were learnt on."""
+        return self if (live >= self.live).all() else None
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """The filters for a stretch of signal. Where one is None, the network does its job."""
+
+    eyes: EyeFilter | None = None
+    muscles: MuscleFilter | None = None
+
+    @cached_property
+    def takes_blinks(self) -> bool:
+        return self.eyes is not None and BLINK in self.eyes.names
+
+    def on(self, live: np.ndarray) -> "Lesson":
+        return Lesson(self.eyes and self.eyes.on(live), self.muscles and self.muscles.on(live))
+
+    @cached_property
+    def sources(self) -> tuple[Source, ...]:
+        found = []
+        if self.eyes:
+            found += [("eye", *each) for each in zip(self.eyes.names, self.eyes.maps.T, strict=True)]
+        if self.muscles:
+            found += [("muscle", STEADY, pattern) for pattern in self.muscles.maps.T]
+        return tuple(Source(kind, name, unit_peak(pattern)) for kind, name, pattern in found)
+
+
+def fullest(stretches: Iterable[Sequence[Source]]) -> Sequence[Source]:
+    """Of the sources of several stretches, those that stand for the recording: the most, and the eyes' before all."""
+    return max(stretches, key=lambda each: (sum(one.kind == "eye" for one in each), len(each)), default=())
+
+
+def unit_peak(pattern: np.ndarray) -> np.ndarray:
+    return pattern / pattern[np.abs(pattern).argmax()]
+
+
+def ridged(covariance: np.ndarray, ridge: float) -> np.ndarray:
+    """Bridged channels and an average reference leave directions with no signal, which must not look perfect."""
+    variances = covariance.diagonal()
+    return covariance + np.diag(ridge * (variances + quantile(variances, 0.5)) / 2 + 1e-3)
+
+
+def contrast(wanted: np.ndarray, unwanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The ratios of two covariances, largest first, and rows of weights that reach them with unit unwanted power."""
+    whitening = np.linalg.inv(np.linalg.cholesky(unwanted))
+    ratios, directions = np.linalg.eigh(whitening @ wanted @ whitening.T)
+    return ratios[::-1], directions.T[::-1] @ whitening
