@@ -19,7 +19,7 @@ SLOW_HZ, CALM_HZ, FAST_HZ = ((each.stop - each.start) // 2 for each in (SLOW, CA
 TINY_UV2 = 1e-6
 
 # Ratios are of amplitudes. They were set on training recordings alone; docs/electrodes.md says how.
-HUM_RATIO, LEAST_HUM_UV, MOST_HUM_UV = 5.0, 20.0, 50.0
+HUM_RATIO, LOUD_HUM_RATIO, LEAST_HUM_UV, MOST_HUM_UV = 5.0, 3.0, 20.0, 50.0
 LOOSE_RATIO, LOOSE_OWN_RATIO, LEAST_LOOSE_UV = 1.1, 2.6, 8.0
 NETWORK_EASES = 1.5  # those limits, where the network sees bad contact
 NOISY_RATIO, NOISY_OWN_RATIO, NOISY_CALM_RATIO, LEAST_NOISY_UV = 1.3, 2.2, 2.2, 5.0
@@ -155,7 +155,8 @@ class Signs:
         usual = float(np.sort(power)[(len(power) - 1) // 2])
         figures[HUM_UV], figures[USUAL_HUM] = np.sqrt(power), usual**0.5
         figures[MAINS] = self._mains_hz[hum.argmax(axis=1)]
-        limit = max(HUM_RATIO**2 * usual, LEAST_HUM_UV**2) if len(power) > 1 else MOST_HUM_UV**2
+        limit = min(max(HUM_RATIO**2 * usual, LEAST_HUM_UV**2), max(LOUD_HUM_RATIO**2 * usual, MOST_HUM_UV**2))
+        limit = limit if len(power) > 1 else MOST_HUM_UV**2
         signs[HUM] = power / np.maximum(limit, fast / 2)  # loud hiss has peaks by chance
         if len(power) > 1:
             signs[SHARED_HUM] = np.minimum(usual / MOST_HUM_UV**2, power / LEAST_HUM_UV**2)

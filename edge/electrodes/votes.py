@@ -8,6 +8,9 @@ from edge.electrodes import states
 from edge.electrodes.signs import OFF_SECONDS, SIGNS
 
 LINGERING = 0.6  # a sign of this size raises no fault, but keeps one
+# A fault that was strong is kept only by this share of its usual sign, up to a limit. Otherwise the odd sign that
+# a mended electrode by the eyes shows would keep it for good.
+KEEPING_SHARE, MOST_KEEPING, USUAL_S = 0.35, 2.0, 6
 MEMORY_S = 30
 
 
@@ -44,6 +47,7 @@ RULES = (
 FIRST_SIGN = len(RULES) - len(SIGNS)
 NO_FAULT = -1
 _NEEDED, _AMONG, _QUIET, _FITFUL, _LATE = (np.array(each)[:, None] for each in list(zip(*RULES, strict=True))[2:])
+_STRONG = 2 * MOST_KEEPING / KEEPING_SHARE  # a wilder sign counts as this
 _BITS_SET = np.array([number.bit_count() for number in range(1 << MEMORY_S // 3)])
 
 
@@ -55,6 +59,7 @@ class Votes:
         self._seen = np.zeros((len(RULES), channels), int)  # a bit for each second, the newest lowest
         self._quiet = np.zeros_like(self._seen)
         self._raised = np.zeros(self._seen.shape, bool)
+        self._usual = np.zeros(self._seen.shape)  # each sign, over the last USUAL_S in which it showed
         self._channels = np.arange(channels)
 
     def push(self, signs: np.ndarray, rules: slice = slice(None)) -> None:
@@ -63,16 +68,21 @@ class Votes:
         now = signs > 1
         seen += seen + now
         seen &= (1 << MEMORY_S) - 1
-        changed = False
+        changed, usual = False, self._usual[rules]
         if (new := now > raised).any():
             new &= (_count(seen & (1 << _AMONG[rules]) - 1) >= _NEEDED[rules]) | (_count(seen) >= _FITFUL[rules])
             raised |= new
-            changed = bool(new.any())
+            usual[new], changed = np.minimum(signs[new], _STRONG), bool(new.any())
         if raised.any():
+            kept = signs > (KEEPING_SHARE * usual).clip(LINGERING, MOST_KEEPING)
+            usual += kept * (np.minimum(signs, _STRONG) - usual) / USUAL_S
             quiet += 1
-            quiet *= raised & (signs <= LINGERING)
+            quiet *= raised > kept
             if (ended := quiet >= _QUIET[rules]).any():
-                raised[ended], changed = False, True
+                # One fault brings the signs of others, which go with it.
+                shown = (np.arange(len(RULES))[rules, None] == self.faults) & (self.faults >= FIRST_SIGN)
+                ended |= raised & ~now & (ended & shown).any(axis=0)
+                raised[ended], seen[ended], quiet[ended], changed = False, 0, 0, True
         if changed:
             self._choose()
 

@@ -55,6 +55,28 @@ def test_it_needs_no_names_and_no_whole_rate(rate, names):
     assert faults(judged(signal, names, rate).overall()) == {names[8]: "noisy"}
 
 
+def test_a_mended_electrode_is_not_kept_bad_by_the_odd_small_swing():
+    signal = cap(40)
+    signal[:, : 18 * RATE] = with_fault(signal, "loose")[:, : 18 * RATE]
+    for second in range(20, 40, 4):
+        signal[8, second * RATE : (second + 1) * RATE] += 34 * np.sin(2 * np.pi * 2 * np.arange(RATE) / RATE)
+    (span,) = judged(signal).spans
+    assert span.cleared <= 28 * RATE
+
+
+def test_loud_hum_stands_out_on_a_cap_that_hums_a_little():
+    signal = cap(10) + 20 * 2**0.5 * np.sin(2 * np.pi * 50 * np.arange(10 * RATE) / RATE + 1)
+    assert faults(judged(with_fault(signal, "humming")).overall()) == {"C3": "humming"}
+
+
+def test_the_network_is_heard_on_each_channel_and_not_on_the_window():
+    names = ["Fp1", "O1"]
+    signal = with_fault(with_fault(cap(12, names), "loose", 0), "loose", 1)
+    kinds = {"Fp1": "eye", "O1": "electrode"}
+    seen = [edge.Verdict(second, "eye", 1.0, tuple(kinds), kinds=kinds) for second in range(12)]
+    assert judged(signal, names, verdicts=seen).states == ("good", "loose")
+
+
 def test_a_bad_reference_is_told_from_many_bad_electrodes():
     signal, swings = cap(15), 200 * waves(np.random.default_rng(2), 10, 15 * RATE, 0.5, 10, 1)
     hum = np.linspace(120, 200, 19)[:, None] * np.sin(2 * np.pi * 60 * np.arange(15 * RATE) / RATE)

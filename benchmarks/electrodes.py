@@ -1,0 +1,157 @@
+"""Measure the judge of electrodes on real recordings: python -m benchmarks.electrodes. See docs/electrodes.md."""
+
+import argparse
+import math
+import statistics
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+import edge
+from edge.dsp.positions import sites_of
+from edge.dsp.resample import Resampler
+from edge.electrodes import Judge, Span
+from firmware_bridge.boards.base import POLL_S
+from firmware_bridge.run.config import Config
+
+FAULTS = ("flat", "loose", "noisy", "off the head", "humming", "bridged")
+BEFORE_S, FAULT_S, AFTER_S = 8, 16, 14
+PROMPT_S = 10
+COST_S, COST_ROUNDS = 30, 3
+
+
+def judged(signal: np.ndarray, like: edge.Recording) -> Judge:
+    rate, names = like.sampling_rate, like.channel_names
+    judge = Judge(rate, names, rail_uv=like.rail_uv)
+    judge.push(signal, edge.detect(signal, rate, names, rail_uv=like.rail_uv))
+    return judge
+
+
+def spoilt(
+    recording: edge.Recording, fault: str, row: int, motion: np.ndarray, stranger: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The signal with this fault throughout. `motion` and `stranger` have size 1, and take the channel's."""
+    signal, rate = recording.signal.copy(), recording.sampling_rate
+    samples, size_uv = signal.shape[1], edge.preprocess(signal[[row]], rate).std()
+    if fault == "bridged":
+        places = np.array([site or (9, 9) for site, _ in sites_of(recording.channel_names)])
+        rows = np.argsort(np.linalg.norm(places - places[row], axis=1))[:2]
+        signal[rows] = signal[rows].mean(axis=0) + rng.normal(0, 0.7, (2, samples))
+        return signal
+    signal[row] = {
+        "flat": 0,
+        "loose": signal[row] + 4 * size_uv * np.roll(motion, rng.integers(len(motion)))[:samples],
+        "noisy": signal[row] + rng.normal(0, 2 * size_uv, samples),
+        "off the head": size_uv * stranger[:samples],
+        "humming": signal[row] + 100 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(samples) / rate),
+    }[fault]
+    return signal
+
+
+def of_size_one(recording: edge.Recording, row: int, rate: float) -> np.ndarray:
+    filtered = edge.preprocess(recording.signal[[row]], recording.sampling_rate)
+    resampled: np.ndarray = Resampler(recording.sampling_rate, rate, 1).push(filtered)[0]
+    return resampled / float(resampled.std())
+
+
+def times(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
+    """Put each fault into one electrode that was good throughout, and take it away again."""
+    rng, rate = np.random.default_rng(0), recordings[0].sampling_rate
+    motion = of_size_one(edge.read_recording(args.motion), 0, rate)
+    strangers = [of_size_one(each, len(each.signal) - 1, rate) for each in (*recordings[1:], recordings[0])]
+    trials: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
+    for recording, stranger in zip(recordings, strangers, strict=True):
+        recording.signal = recording.signal[:, : round((BEFORE_S + FAULT_S + AFTER_S) * rate)]
+        bad = {span.row for span in judged(recording.signal, recording).spans}
+        good = [row for row in range(len(recording.signal)) if row not in bad]
+        for fault in FAULTS if good else ():
+            row, begin = int(rng.choice(good)), round((BEFORE_S - rng.random()) * rate)
+            signal, end = recording.signal.copy(), begin + round(FAULT_S * rate)
+            signal[:, begin:end] = spoilt(recording, fault, row, motion, stranger, rng)[:, begin:end]
+            spans = [span for span in judged(signal, recording).spans if span.row == row]
+            shown, cleared = (spans[0].found, spans[-1].cleared) if spans else (math.inf, math.nan)
+            trials[fault].append(
+                ((shown - begin) / rate, (cleared - end) / rate, bool(spans) and spans[0].state == fault)
+            )
+    print("| Fault | Shown | Named rightly | Seconds to show | Within 10 s | Seconds to clear | Within 10 s |")
+    print("|---" * 7 + "|")
+    for fault, results in trials.items():
+        found = [each for each in results if math.isfinite(each[0])]
+        cells = [fault, f"{len(found)} of {len(results)}", sum(named for *_, named in found)]
+        for waits_s in list(zip(*found, strict=True))[:2]:
+            cells += [
+                f"{statistics.median(waits_s):.1f} ({max(waits_s):.1f})",
+                sum(each <= PROMPT_S for each in waits_s),
+            ]
+        print("|", " | ".join(map(str, cells)), "|")
+
+
+def changes_of(spans: Sequence[Span], channels: int) -> Iterator[list[float]]:
+    """For each channel, the samples at which its state changed."""
+    for row in range(channels):
+        yield sorted({at for span in spans if span.row == row for at in (span.found, span.cleared)} - {math.inf})
+
+
+def changes(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
+    """How often a state changes in recordings as they are, and how much of the time is marked."""
+    signal_s = electrode_s = 0.0
+    count, held_s, marked_s = 0, list[float](), Counter[str]()
+    for recording in recordings:
+        (channels, samples), rate = recording.signal.shape, recording.sampling_rate
+        spans = judged(recording.signal, recording).spans
+        signal_s, electrode_s = signal_s + samples / rate, electrode_s + channels * samples / rate
+        for moments in changes_of(spans, channels):
+            count += len(moments)
+            held_s += [(later - earlier) / rate for earlier, later in pairwise(moments)]
+        for span in spans:
+            marked_s[span.state + " (shared)" * span.shared] += round((min(span.cleared, samples) - span.found) / rate)
+    print(f"{signal_s / 60:.1f} min: {count} changes, or {3600 * count / electrode_s:.1f} an hour for each electrode")
+    if held_s:
+        brief = sum(each < 5 for each in held_s)
+        print(f"states between two changes: {len(held_s)}, median {statistics.median(held_s):.0f} s, {brief} under 5 s")
+    shares = ", ".join(f"{state} {100 * each / electrode_s:.1f}" for state, each in marked_s.most_common())
+    print(f"marked: {100 * marked_s.total() / electrode_s:.1f} % of the electrodes' time ({shares or 'none'})")
+
+
+def cost(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
+    """CPU time of the judge beside that of the stream, in the chunks and at the hop of a live run."""
+    signal, rate, names = recordings[0].signal, recordings[0].sampling_rate, recordings[0].channel_names
+    size = round(POLL_S * rate)
+    chunks = [signal[:, at : at + size].copy() for at in range(0, round(COST_S * rate), size)]
+    for clean in (False, True):
+        rounds = []
+        for _ in range(COST_ROUNDS):
+            stream, judge, spent_s = edge.Stream(rate, names, Config.hop_s, clean=clean), Judge(rate, names), [0.0, 0.0]
+            for chunk in chunks:
+                began_s = time.process_time()
+                verdicts = stream.push(chunk).verdicts
+                between_s = time.process_time()
+                judge.push(chunk, verdicts)
+                spent_s = [spent_s[0] + between_s - began_s, spent_s[1] + time.process_time() - between_s]
+            rounds.append(spent_s)
+        stream_ms, judge_ms = 1000 * np.median(rounds, axis=0) / COST_S
+        print(
+            f"{len(names)} channels, {'cleaning' if clean else 'detecting'}: the stream takes {stream_ms:.2f} ms for a "
+            f"second of signal, and the judge {judge_ms:.2f} ms more ({100 * judge_ms / stream_ms:.0f} %)"
+        )
+
+
+def main() -> None:
+    measures = {each.__name__: each for each in (times, changes, cost)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measure", choices=measures)
+    parser.add_argument("files", nargs="+", type=Path, help="raw recordings; for times, of several people at one rate")
+    parser.add_argument("--channels", type=lambda text: text.split(","), help="use only these, such as Fp1,Fp2,C3")
+    parser.add_argument("--motion", type=Path, help="for times, a recording of a moving electrode")
+    args = parser.parse_args()
+    if args.measure == "times" and not (args.motion and len(args.files) > 1):
+        parser.error("times needs --motion, and two recordings or more")
+    measures[args.measure]([edge.read_recording(path, channels=args.channels) for path in args.files], args)
+
+
+if __name__ == "__main__":
+    main()
