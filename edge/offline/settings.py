@@ -11,7 +11,6 @@ from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any, Self
 
 from edge.dsp.positions import Positions
@@ -19,7 +18,7 @@ from edge.dsp.preprocessing import Preprocessor
 from edge.dsp.signals import FILTERS, check_filter
 from edge.dsp.zero_phase import ZeroPhase
 from edge.hindsight import Hindsight
-from edge.models.loading import Model, ModelSource, default_path, resolve_model
+from edge.models.loading import Model, ModelSource, model_path, resolve_model
 from edge.models.spec import LEVELS
 from edge.recordings.bands import UNFILTERED, Band, band_text, narrowest
 from edge.recordings.recording import CLEANED_MARK
@@ -66,8 +65,8 @@ class Settings:
     def fingerprint(self) -> dict[str, Any]:
         """The fields, with each model file's digest in place of its name."""
         return self.__getstate__() | {
-            "detector": _digest(self.detector, "detect"),
-            "cleaner": _digest(self.cleaner, "clean"),
+            "detector": _digest(self.detector),
+            "cleaner": _digest(self.cleaner),
         }
 
     def load_models(self) -> None:
@@ -161,7 +160,7 @@ class Settings:
     def portable(self) -> Self:
         """The same, for a process with another working folder."""
         paths = {name: getattr(self, name) for name in ("detector", "cleaner")}
-        return replace(self, **{name: Path(path).absolute() for name, path in paths.items() if path})  # type: ignore[arg-type]
+        return replace(self, **{name: model_path(path).absolute() for name, path in paths.items() if path})  # type: ignore[arg-type]
 
 
 def installed_version() -> str:
@@ -170,6 +169,6 @@ def installed_version() -> str:
     return ""
 
 
-def _digest(source: ModelSource, task: str) -> str:
+def _digest(source: ModelSource) -> str:
     assert not isinstance(source, Model), "a command's models are files"
-    return hashlib.sha256(Path(source or default_path(task)).read_bytes()).hexdigest()
+    return hashlib.sha256(model_path(source or None).read_bytes()).hexdigest()

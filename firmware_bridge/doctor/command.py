@@ -51,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     add = parser.add_argument
     add("--detector", metavar="MODEL", help="a detector to try")
     add("--cleaner", metavar="MODEL", help="a cleaner to try")
+    add("--decoder", metavar="MODEL", help="a decoder to try")
     add("--led", metavar="GPIO", help="a pin to try")
     add("--serial", metavar="PORT", help="an alert port to try")
     add("--duration", type=float, default=10, metavar="S", help="seconds to listen to the electrodes (default: 10)")

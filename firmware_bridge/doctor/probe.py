@@ -59,12 +59,14 @@ def models(paths: dict[str, str], rate: float, names: list[str] | None) -> dict[
 
     labels = {}
     for task, path in paths.items():
-        model = resolve_model(path, task)
+        model = resolve_model(path, task, live=True)
         electrodes = dict.fromkeys(part for name in model.spec.montage for part in name.split("-"))
         channels = names or list(electrodes) or ["Fp1", "Fp2"]
         noise = np.random.default_rng(0).normal(0, 20, (len(channels), int((model.spec.window_s + 1) * rate)))
         if task == "detect":
             edge.detect(noise, rate, channels, model=model)
+        elif task == "decode":
+            edge.decode(noise, rate, channels, model=model, abstain_on=())
         else:
             edge.clean(noise, rate, channels, model=model)
         labels[task] = list(model.spec.labels)

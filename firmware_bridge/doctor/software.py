@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 
 from edge.cli import install_advice
+from edge.decoding.objections import reasons_from
 from edge.errors import EdgeError
-from edge.models.loading import ROLES, default_file, default_path
+from edge.models.loading import NOUNS, ROLES, SHIPPED, default_file
 from edge.models.runtimes import PACKAGES, installed_runtime
 from firmware_bridge.boards.brainflow_board import BUILD_HELP
 from firmware_bridge.boards.choose import builtin_extra
@@ -76,9 +77,11 @@ def check_models(subject: Subject) -> Iterator[Finding]:
         source = None if config.lsl_in else subject.source
     except EdgeError:
         source = None  # the config check reports that, and the models can be tried without it
-    paths = {"detect": config.detector or str(default_path("detect"))}
+    paths = {"detect": config.detector or config.shipped_model}
     if config.cleans:
-        paths["clean"] = config.cleaner or str(default_path("clean"))
+        paths["clean"] = config.cleaner or config.shipped_model
+    if config.decoder:
+        paths["decode"] = config.decoder
     rate, names = (source.sampling_rate, source.channel_names) if source else (TRIAL_RATE_HZ, None)
     try:
         labels = probe("models", paths, rate, names)
@@ -87,8 +90,9 @@ def check_models(subject: Subject) -> Iterator[Finding]:
             f"running {' and '.join(paths.values())} {crash}: check the runtime, or export again"
         ) from crash
     Hysteresis(labels["detect"], (), config.alert_on)
-    for task in paths:
-        yield Finding("ok", f"{getattr(config, ROLES[task]) or f'the default {ROLES[task]}'} runs")
+    reasons_from(config.abstain_on, labels["detect"][1:])
+    for task, path in paths.items():
+        yield Finding("ok", f"the {path} {NOUNS[task]} runs" if path in SHIPPED else f"{path} runs")
 
 
 def check_lsl(subject: Subject) -> Iterator[Finding]:

@@ -15,13 +15,13 @@ from firmware_bridge.flash.first_boot import BY_SSH, cloud_init_is_spent
 from firmware_bridge.flash.page_address import show_page
 from firmware_bridge.flash.plan import Plan, make_plan
 from firmware_bridge.flash.remote import ADDRESS, connect
-from firmware_bridge.flash.settings import choose_settings
+from firmware_bridge.flash.settings import ROLES, choose_settings
 from firmware_bridge.flash.spi import FIRMWARE_CONFIG
 from firmware_bridge.flash.system import RELEASES
 from firmware_bridge.flash.targets import Folder, Image, Target
 from firmware_bridge.run.config import DRIVERS
 
-SETTING_FLAGS: tuple[str, ...] = ("board", "port", "driver", "lsl_in", "lsl_markers", "detector", "cleaner", "save")
+SETTING_FLAGS: tuple[str, ...] = ("board", "port", "driver", "lsl_in", "lsl_markers", *ROLES, "save")
 SETTING_FLAGS += ("web", "web_key", "web_shutdown")
 
 
@@ -51,8 +51,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--web", metavar="[HOST:]PORT", help="serve the live page, with 0.0.0.0:8080 to phones too; '' turns it off")
     add("--new-key", dest="web_key", action="store_const", const="", help="give the page a new secret address")
     add("--web-shutdown", action=argparse.BooleanOptionalAction, help="let the page shut the Pi down")
-    add("--detector", metavar="MODEL", help="your own detector; '' goes back to the default")
-    add("--cleaner", metavar="MODEL", help="your own cleaner; '' goes back to the default")
+    add("--detector", metavar="MODEL", help="your own detector, or 'small'; '' goes back to the default")
+    add("--cleaner", metavar="MODEL", help="your own cleaner, or 'small'; '' goes back to the default")
+    add("--decoder", metavar="MODEL", help="a decoder to run beside them; '' takes it off")
     add(
         "--brainflow",
         type=Path,

@@ -13,6 +13,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from edge.errors import EdgeError
+from edge.models.loading import SHIPPED
 from firmware_bridge.boards.board_flags import SOURCES, with_one_source
 from firmware_bridge.boards.brainflow_builds import NOT_ON_LINUX
 from firmware_bridge.boards.names import BLUETOOTH_BOARDS, DEMO, PIEEGS
@@ -24,7 +25,7 @@ from firmware_bridge.outputs.web.address import new_key, split_address
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.config_file import parse_config, read_config, render_config
 
-ROLES = ("detector", "cleaner")
+ROLES = ("detector", "cleaner", "decoder")
 DESKTOP_PORT = re.compile(r"COM\d+|/dev/(cu|tty)\..*", re.IGNORECASE)
 # The service's unit closes these to it, or empties them when it stops; the rest are another computer's.
 OUT_OF_REACH = re.compile(r"/(home|root|boot|etc|usr|tmp|var/tmp|Users|Volumes)(/|$)|[A-Za-z]:")
@@ -40,8 +41,8 @@ class Settings:
     @property
     def extras(self) -> set[str]:
         """The project's extras that these settings need."""
-        tflite = any(getattr(self.config, role).lower().endswith(".tflite") for role in ROLES)
-        return {extra for extra, needed in (("tflite", tflite), ("lsl", _uses_lsl(self.config))) if needed}
+        # LiteRT runs a live stream faster than onnxruntime does.
+        return {"tflite", "lsl"} if _uses_lsl(self.config) else {"tflite"}
 
 
 def choose_settings(target: Target, system: System, source: Path | None, flags: Mapping[str, Any]) -> Settings:
@@ -57,7 +58,7 @@ def choose_settings(target: Target, system: System, source: Path | None, flags: 
     except EdgeError as error:
         raise EdgeError(f"{card_paths.CONFIG} on {target.name}: {error}, or replace the file with --config") from error
     models = {}
-    local = {role: Path(changes[role]) for role in ROLES if changes.get(role)}
+    local = {role: Path(changes[role]) for role in ROLES if changes.get(role) and changes[role] not in SHIPPED}
     for role, path in local.items():
         model = path.read_bytes()
         # A changed model gets a new name, so the config that a failed update goes back to still finds its own.

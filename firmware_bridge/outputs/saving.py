@@ -24,8 +24,9 @@ from edge.recordings.channels import CLEAN_SUFFIX
 from edge.recordings.edf.parts import labels_for, number_field
 from edge.recordings.recording import GAP, PADDING
 from firmware_bridge.boards import Source
-from firmware_bridge.outputs.annotations import Markers, Spans, marker_text
+from firmware_bridge.outputs.annotations import WAITING_MARKERS, Markers, Spans, marker_text
 from firmware_bridge.outputs.dating import Dating, next_path
+from firmware_bridge.outputs.decisions import Runs
 from firmware_bridge.outputs.names import short_names
 from firmware_bridge.outputs.step import Step
 from firmware_bridge.outputs.worker import Worker
@@ -79,6 +80,7 @@ class Saver:
         self._dating = Dating(renames=not self._name)
         self._first = self._written = self._heard = self._handled = 0
         self._markers = Markers()
+        self._runs, self._decided = Runs(), deque[tuple[float, float, str]](maxlen=WAITING_MARKERS)
         self._worker = Worker(self._write, WAITING_BLOCKS if source.realtime else None)
 
     @property
@@ -99,6 +101,7 @@ class Saver:
     def push(self, step: Step) -> None:
         if step.markers:
             self._markers.add(step.markers)
+        self._decided.extend(list(self._runs.push(step)))
         self._raw = np.concatenate((self._raw, step.raw), axis=1)
         self._verdicts += [verdict for verdict, _ in step.verdicts if verdict.label != CLEAN]
         if samples := step.cleaned.shape[1]:
@@ -157,6 +160,10 @@ class Saver:
         for start_s, end_s, label in self._spans.take(until / self._rate):
             if end_s > first_s:
                 file.annotate(max(0, start_s - first_s), end_s - max(start_s, first_s), f"BAD_{label}")
+        while self._decided and self._decided[0][0] < until / self._rate:
+            start_s, end_s, text = self._decided.popleft()
+            if end_s > first_s:
+                file.annotate(max(0, start_s - first_s), end_s - max(start_s, first_s), marker_text(text))
         while self._events and self._events[0].onset_s <= until / self._rate:
             onset_s, duration_s, text, channels = self._events.popleft()
             file.annotate(onset_s - first_s, duration_s, text, channels)

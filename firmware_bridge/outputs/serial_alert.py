@@ -7,8 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from firmware_bridge.boards.ports import PortError, open_port
-from firmware_bridge.outputs.serial_protocol import HEARTBEAT_S, encode
+from firmware_bridge.outputs.serial_protocol import HEARTBEAT_S, encode, encode_decision
 from firmware_bridge.outputs.status import STOPPED, Status
+from firmware_bridge.outputs.step import Step
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 8.0
 WAITING_LINES = 256
@@ -28,7 +29,7 @@ class SerialAlert:
         self._link: Any = None if wait else open_port(port, baud)
         self._lines: deque[bytes] = deque(maxlen=WAITING_LINES)
         self._wake, self._stop = threading.Event(), threading.Event()
-        self._sequence = 0
+        self._sequence = self._decided = 0
         self._sent: tuple[str, str] | None = None
         self._sent_s = 0.0
         self._thread = threading.Thread(target=self._send, name="serial alerts", daemon=True)
@@ -40,6 +41,13 @@ class SerialAlert:
             self._sent, self._sent_s = (status.state, status.kind), now_s
             self._lines.append(encode(self._sequence, status))
             self._sequence += 1
+            self._wake.set()
+
+    def push(self, step: Step) -> None:
+        """Send a line for each of a decoder's decisions. They have a counter of their own."""
+        for decision in step.decisions:
+            self._lines.append(encode_decision(self._decided, decision))
+            self._decided += 1
             self._wake.set()
 
     def close(self) -> None:

@@ -1,10 +1,13 @@
 """What one turn of the live loop hands to its outputs."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from edge.decoding import Decision
 from edge.detector import Verdict
 from firmware_bridge.outputs.electrodes import Electrodes
 from firmware_bridge.outputs.status import Status
@@ -30,6 +33,8 @@ class Step:
     markers: list[tuple[int, str]]
     electrodes: Electrodes  # as they are after `raw`; the next turn changes them
     measuring: bool = False  # whether `raw` lacks samples because the board measures impedance
+    decisions: Sequence[Decision] = ()  # a decoder's
+    undecided_s: float = math.inf  # when the first window ends that a decoder has yet to decide
 
     @property
     def board_lost(self) -> bool:

@@ -20,6 +20,7 @@ from edge.electrodes.states import DEAD
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs import traces
+from firmware_bridge.outputs.decisions import decision_words
 from firmware_bridge.outputs.electrodes import UNKNOWN
 from firmware_bridge.outputs.names import shown_names
 from firmware_bridge.outputs.printing import PATIENCE_S, write
@@ -60,6 +61,7 @@ class LiveView:
         self._faults: list[str] = []
         self._states: Sequence[str] = (UNKNOWN,) * len(source.channel_names)
         self._worst: list[Trouble] = []
+        self._decided: list[str] = []
         self._unicode = "utf" in (self._stream.encoding or "").lower() and os.environ.get("TERM") != "linux"
         self._drawn_s = float("-inf")
         self._worker: Worker[str] = Worker(lambda text: write(self._stream, text), limit=1)
@@ -79,6 +81,7 @@ class LiveView:
         # A failing output gets a line of its own, and does not hide the verdict.
         self._status, self._faults = step.status if step.board_lost else self._judged, step.faults
         self._states, self._worst = step.electrodes.states, step.electrodes.troubles[:1]
+        self._decided = list(map(decision_words, step.decisions[-1:])) or self._decided
         if time.monotonic() - self._drawn_s >= FRAME_S:
             self._drawn_s = time.monotonic()
             lines = self.frame(*shutil.get_terminal_size())
@@ -97,6 +100,7 @@ class LiveView:
             *([("live page ", DIM), (address, "")] for address in self._addresses[:1]),
             self._banner(),
         ]
+        head += [[(" DECODER ", INVERSE), (f"  {words}", "")] for words in self._decided]
         head += [[(" FAULT ", FAULT), (f"  {fault}", "")] for fault in self._faults[self._status.kind == "board" :]]
         for trouble in self._worst:
             told = f"  {trouble.headline([self._short[name] for name in names])}: {trouble.remedy}"

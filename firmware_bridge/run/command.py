@@ -13,6 +13,7 @@ from edge.errors import EdgeError
 from firmware_bridge.boards.board_flags import config_from
 from firmware_bridge.boards.choose import make_source
 from firmware_bridge.boards.names import DEMO, known_boards
+from firmware_bridge.outputs.decisions import DecisionTally
 from firmware_bridge.outputs.printing import Log
 from firmware_bridge.outputs.tally import Tally
 from firmware_bridge.run.config import Config
@@ -60,7 +61,8 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
         session = Session(source, config)
         # The view shows the messages itself, and they would tear it.
         tally = Tally(source.sampling_rate, (lambda _: None) if viewing and sys.stderr.isatty() else log.say)
-        session.outputs.append(tally)
+        decided = session.decisions and DecisionTally(session.decisions.model.spec.labels)
+        session.outputs += [tally, decided] if decided else [tally]
         with Wiring(session, source, config, tally) as wiring:
             wiring.add_alerts()
             saver = wiring.add_saver() if config.save else None
@@ -70,7 +72,7 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
             log.say(f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
             if config.web:
                 wiring.add_page(saver, log.say)
-            if config.cleans and not (viewing or config.save or config.lsl or config.web):
+            if config.cleans and not (viewing or config.decoder or config.save or config.lsl or config.web):
                 log.say("the cleaned signal goes nowhere: add --save OUT or --lsl to keep it")
             if viewing:
                 wiring.add_view()
@@ -78,7 +80,7 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
                 wiring.add_lines()
             session.run(signals.received, duration_s)
         # The warning is repeated, since the verdicts have long scrolled it away.
-        lines = *tally.summary(), *session.electrodes.summary(), *(saver.summary() if saver else ())
+        lines = [line for part in (tally, decided, session.electrodes, saver) if part for line in part.summary()]
         for line in filter(None, (*lines, source.shift_warning)):
             log.say(line)
     return 1 if saver and saver.failed else 0

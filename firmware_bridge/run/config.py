@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from edge.errors import EdgeError
+from edge.models.loading import SHIPPED
 from firmware_bridge.boards.names import BUILTIN_BOARDS, DEMO, find_board
 from firmware_bridge.outputs.web.address import KEY_PATTERN, split_address
 
@@ -42,6 +43,9 @@ class Config:
     remove: tuple[str, ...] = ()
     detector: str = ""
     cleaner: str = ""
+    decoder: str = ""
+    decoder_hop_s: float | None = None
+    abstain_on: tuple[str, ...] = ()
     led: int | None = None
     rgb_led: tuple[int, ...] = ()
     buzzer: int | None = None
@@ -62,6 +66,11 @@ class Config:
     def cleans(self) -> bool:
         """Whether anything asks for the cleaned signal."""
         return bool(self.clean or self.remove or self.cleaner or self.save or self.lsl or self.web)
+
+    @property
+    def shipped_model(self) -> str:
+        """What does a job that has no model set. `small`, named for one job, does both in one pass."""
+        return next((name for name in (self.detector, self.cleaner) if name in SHIPPED), SHIPPED[0])
 
     def updated(self, settings: Mapping[str, Any]) -> "Config":
         """A copy with these settings, each checked. Numbers and lists may be given as text, as a flag gives them."""
@@ -190,7 +199,7 @@ def _web_key(value: Any) -> str:
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save", "lsl_in", "lsl_markers"), _text),
     **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl", "web_shutdown"), _switch),
-    "stream": _text,
+    **dict.fromkeys(("stream", "decoder"), _text),
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),
     **dict.fromkeys(("channels", "channel_names"), _channels),
@@ -199,8 +208,9 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "board_options": _board_options,
     "rate": lambda value: None if value is None else _number(float, 100, 32768)(value),
     "hop_s": _number(float, 0.02, 10),
+    "decoder_hop_s": lambda value: None if value is None else _number(float, 0.02, 600)(value),
     "rgb_led": _rgb_pins,
-    **dict.fromkeys(("alert_on", "remove"), lambda value: tuple(map(_text, _items(value)))),
+    **dict.fromkeys(("alert_on", "remove", "abstain_on"), lambda value: tuple(map(_text, _items(value)))),
     "hold_ms": _number(int, 0, 60_000),
     "web": _web,
     "web_key": _web_key,

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from edge.errors import EdgeError
+from edge.models.loading import SHIPPED
 from firmware_bridge.run.config import Config, ConfigError
 
 VERSION = 1
 TEMPLATE = Path(__file__).with_name("config.toml")
 APPLIANCE = Config(board="cyton", wait=True, led=17)  # what a new card starts with
-PATH_KEYS = ("file", "detector", "cleaner", "save")
+PATH_KEYS = ("file", "detector", "cleaner", "decoder", "save")
 # A flashed Pi's service may read the card's boot partition, and write only to its own folder.
 CARD_FOLDER, SERVICE_FOLDER = Path("/boot/firmware"), Path("/var/lib/eeg-edge")
 MAX_BYTES = 1_000_000
@@ -36,6 +37,7 @@ def read_config(path: str | os.PathLike[str]) -> Config:
     except EdgeError as error:
         raise ConfigError(f"{path}: {error}") from error
     paths: dict[str, Any] = {key: _resolved(value, path.parent) for key in PATH_KEYS if (value := getattr(config, key))}
+    paths |= {key: name for key in ("detector", "cleaner") if (name := getattr(config, key)) in SHIPPED}
     if config.save and path.parent.resolve() == CARD_FOLDER:
         paths["save"] = _resolved(config.save, SERVICE_FOLDER)
     return replace(config, **paths)

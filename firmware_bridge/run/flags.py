@@ -47,8 +47,13 @@ def make_parser() -> argparse.ArgumentParser:
     add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web, --remove and --cleaner imply it")
     add("--strength", choices=LEVELS, help="how readily the cleaner acts (default: normal)")
     add("--remove", metavar="KINDS", help="subtract only these, such as eye,muscle (default: all kinds)")
-    add("--detector", metavar="MODEL", help="your own detector, an .onnx or .tflite file from edge-quantize")
-    add("--cleaner", metavar="MODEL", help="your own cleaner")
+    add("--detector", metavar="MODEL", help="your own detector from edge-quantize, or 'small', a lighter default")
+    add("--cleaner", metavar="MODEL", help="your own cleaner, or 'small'")
+
+    add = parser.add_argument_group("decoding").add_argument
+    add("--decoder", metavar="MODEL", help="also run this decoder, a file from edge-quantize --task decode")
+    add("--decoder-hop-s", metavar="S", help="seconds between decisions (default: --hop-s, or a window of over 10 s)")
+    add("--abstain-on", metavar="REASONS", help="silence it only for these, such as muscle,flat, or for none")
 
     add = parser.add_argument_group("alerts").add_argument
     add("--led", metavar="PIN", help="the GPIO (BCM) number of an LED")

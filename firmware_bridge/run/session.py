@@ -1,11 +1,13 @@
 """The live loop: source, stream, alerts, outputs."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from edge.decoding import Decision, Decisions
 from edge.models.loading import resolve_model
 from edge.stream import Stream
 from edge.verdicts import Verdict
@@ -32,14 +34,17 @@ class Session:
         self._raw_start = self._cleaned_start = 0
         self._measuring = False
         rate, names = source.sampling_rate, source.channel_names
-        model = resolve_model(config.detector or None, "detect")
-        self.cleans = config.cleans
+        model = resolve_model(config.detector or config.shipped_model, "detect", live=source.realtime)
+        decoder = resolve_model(config.decoder, "decode") if config.decoder else None
+        self.cleans = config.cleans or bool(decoder and decoder.spec.decodes == "cleaned")
         self.stream = Stream(
             rate,
             names,
             config.hop_s,
             model=model,
-            cleaner=resolve_model(config.cleaner or None, "clean") if self.cleans else None,
+            cleaner=resolve_model(config.cleaner or config.shipped_model, "clean", live=source.realtime)
+            if self.cleans
+            else None,
             sensitivity=config.sensitivity,
             rail_uv=source.rail_uv,
             strength=config.strength,
@@ -49,6 +54,18 @@ class Session:
             check_unit=not source.unit_warning,  # the reader has said so, with the flag that mends it
         )
         self.electrodes = Electrodes(source)
+        self.decisions = decoder and Decisions(
+            decoder,
+            rate,
+            names,
+            self.electrodes.judge,
+            detector=model,
+            verdict_hop_s=config.hop_s,
+            hop_s=config.decoder_hop_s,
+            abstain_on=config.abstain_on or None,
+            sensitivity=config.sensitivity,
+            positions=source.positions,
+        )
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
@@ -65,8 +82,10 @@ class Session:
                 watchdog.ping(step.faults[0] if step.faults else f"{self._source.name}: {step.status.kind}")
         finally:
             watchdog.stopping()
+            last = self.stream.flush()
+            decided = self.decisions.join(last) if self.decisions else []
             self.electrodes.flush()
-            self._hand_out(self._source.missing(), self.stream.flush().cleaned, [], time.perf_counter(), 0.0)
+            self._hand_out(self._source.missing(), last.cleaned, [], time.perf_counter(), 0.0, decided, math.inf)
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
@@ -77,7 +96,9 @@ class Session:
         self._show()
         latency_s = time.perf_counter() - read_s
         self.electrodes.push(chunk, found.verdicts)  # after the alerts, which must not wait for it
-        return self._hand_out(chunk, found.cleaned, verdicts, read_s, latency_s)
+        decided = self.decisions.take(chunk, found) if self.decisions else []
+        undecided_s = self.decisions.next_end_s if self.decisions else math.inf
+        return self._hand_out(chunk, found.cleaned, verdicts, read_s, latency_s, decided, undecided_s)
 
     def _hand_out(
         self,
@@ -86,6 +107,8 @@ class Session:
         verdicts: list[tuple[Verdict, Status]],
         read_s: float,
         latency_s: float,
+        decisions: list[Decision],
+        undecided_s: float,
     ) -> Step:
         faults = [fault for part in self.watched.values() if (fault := part.fault)]
         faults += filter(None, [self._source.marker_fault])  # said, but no reason to doubt the signal
@@ -106,6 +129,8 @@ class Session:
             markers,
             self.electrodes,
             self._measuring or was_measuring,
+            decisions,
+            undecided_s,
         )
         self._raw_start += raw.shape[1]
         self._cleaned_start += cleaned.shape[1]

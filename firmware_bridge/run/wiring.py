@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
+from firmware_bridge.outputs.decisions import Pairing
 from firmware_bridge.outputs.guard import Guarded
 from firmware_bridge.outputs.printing import VerdictLines
 from firmware_bridge.outputs.tally import Tally
@@ -47,6 +48,8 @@ class Wiring(ExitStack):
     def add_alerts(self) -> None:
         for cause, alert in make_alerts(self._config):
             self._add(cause, alert, self._session.alerts)
+            if cause == "serial" and self._session.decisions:
+                self._session.outputs.insert(0, alert)
 
     def add_saver(self) -> "Saver":
         from firmware_bridge.outputs.saving import Saver
@@ -64,6 +67,11 @@ class Wiring(ExitStack):
         if not self._config.wait:
             load_pylsl()  # trying again installs nothing
         self._add("lsl", Guarded("LSL", partial(LslOutlets, self._source)), self._session.outputs)
+        if decisions := self._session.decisions:
+            from firmware_bridge.outputs.decision_outlets import DecisionOutlets
+
+            make = partial(DecisionOutlets, self._source, decisions.model.spec.labels)
+            self._add("lsl_decisions", Guarded("LSL for the decoder", make), self._session.outputs)
 
     def add_page(self, saver: "Saver | None", say: Callable[[str], None]) -> None:
         from firmware_bridge.outputs.web.address import new_key
@@ -91,7 +99,8 @@ class Wiring(ExitStack):
         self._add("stdout", Guarded("the terminal view", make), self._session.outputs)
 
     def add_lines(self) -> None:
-        self._add("stdout", VerdictLines(self._config.jsonl, self._source.realtime), self._session.outputs)
+        pairing = Pairing(self._config.hop_s) if self._session.decisions else None
+        self._add("stdout", VerdictLines(self._config.jsonl, self._source.realtime, pairing), self._session.outputs)
 
     def _add(self, cause: str, part: Any, among: list[Any]) -> None:
         self.callback(part.close)

@@ -15,8 +15,8 @@ enum { CYCLES_PER_MS = 16000, CYCLES_PER_BYTE = 2000 };
 
 static avr_t *avr;
 
-static void report(avr_irq_t *irq, uint32_t level, void *unused) {
-  printf("pin %llu %u %u\n", (unsigned long long)avr->cycle / CYCLES_PER_MS, 8 + irq->irq, level & 1);
+static void report(avr_irq_t *irq, uint32_t level, void *first_pin) {
+  printf("pin %llu %u %u\n", (unsigned long long)avr->cycle / CYCLES_PER_MS, (unsigned)(uintptr_t)first_pin + irq->irq, level & 1);
   fflush(stdout);
 }
 
@@ -38,7 +38,9 @@ int main(int count, char **arguments) {
   avr_ioctl(avr, AVR_IOCTL_UART_SET_FLAGS('0'), &no_flags);
   avr_irq_t *serial = avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT);
   for (int bit = 0; bit < 6; bit++)
-    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), bit), report, NULL);
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('B'), bit), report, (void *)8);
+  for (int bit = 6; bit < 8; bit++)
+    avr_irq_register_notify(avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ('D'), bit), report, NULL);
 
   fcntl(0, F_SETFL, O_NONBLOCK);
   for (;;) {

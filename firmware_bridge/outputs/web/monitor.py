@@ -16,6 +16,7 @@ from edge.dsp.preprocessing import Preprocessor
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.boards import Source
 from firmware_bridge.boards.impedance import OPEN_KOHM
+from firmware_bridge.outputs.decisions import decision_fields
 from firmware_bridge.outputs.electrodes import UNKNOWN, Electrodes
 from firmware_bridge.outputs.recent import Recent
 from firmware_bridge.outputs.sample_clock import SampleClock
@@ -72,6 +73,7 @@ class Monitor:
         self._close_ups, self._judged_s = CloseUps(self._electrodes.judge), 0
         self._verdict: Verdict | None = None
         self._measured_s: float | None = None
+        self._decision: dict[str, Any] | None = None
         empty = Recent(np.empty((len(names), 0), "<i2"), int(TRACE_S * rate / self._stride))
         self._traces = {"raw": empty, "cleaned": empty}
         self._status = STARTING
@@ -110,7 +112,9 @@ class Monitor:
         if step.measuring:
             self._measured_s = self._tally.elapsed_s
         self._markers.extend((sample / self._rate, text[:MARKER_LETTERS]) for sample, text in step.markers)
-        if step.verdicts or step.markers or time.perf_counter() - self.frame.made_s >= FRAME_S:
+        if step.decisions:
+            self._decision = decision_fields(step.decisions[-1])
+        if step.verdicts or step.markers or step.decisions or time.perf_counter() - self.frame.made_s >= FRAME_S:
             self.frame = self._frame(step.faults, step.board_lost, step.measuring)
 
     def _extend(self, name: str, signal: np.ndarray, start: int) -> None:
@@ -183,6 +187,7 @@ class Monitor:
             "usable": [self._usable, tally.clean_share],
             "lost": [tally.recent_lost_share, tally.lost_share],
             "latency_ms": tally.latency_ms,
+            "decision": None if board_lost else self._decision,
             "artifacts": list(self._artifacts),
             "timeline": self._timeline,
             "markers": list(self._markers),

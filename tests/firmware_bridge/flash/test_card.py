@@ -16,6 +16,7 @@ from edge.models.loading import DEFAULTS
 from firmware_bridge.flash.packing import pack_wheel
 from firmware_bridge.run.config_file import APPLIANCE, read_config
 from tests.support.cards import contents, make_card
+from tests.support.decoders import write_decoder
 from tests.support.released import RELEASED
 
 
@@ -42,7 +43,7 @@ def test_a_card_gets_the_runtime_with_its_models_and_a_config(card, flash, offli
         assert wheel.read("edge/models/default.onnx") == (DEFAULTS / "default.onnx").read_bytes()
         assert not [name for name in wheel.namelist() if name.startswith("training") or name.endswith(".pyc")]
     assert read_config(card / "eeg-edge.toml") == APPLIANCE
-    assert {"onnxruntime", "gpiozero", "lgpio", "pyserial"} <= set(offline)
+    assert {"onnxruntime", "ai-edge-litert", "gpiozero", "lgpio", "pyserial"} <= set(offline)
     assert not {"brainflow", "eeg-edge", "segno", "torch"} & set(offline)
 
 
@@ -164,11 +165,17 @@ def test_own_models_go_onto_the_card_from_a_config_or_a_flag(card, flash, tmp_pa
     for placed, name in ((config.detector, "detector.onnx"), (config.cleaner, "cleaner.tflite")):
         assert placed.startswith(str(card))
         assert (card / placed).read_bytes() == (RELEASED / name).read_bytes()
-    assert "ai-edge-litert" in offline
     (card / config.detector).unlink()
     flash(card, refused="give the file with --detector")
     flash(card, "--detector", "")
     assert read_config(card / "eeg-edge.toml").detector == ""
+
+
+def test_a_decoder_is_tried_on_the_boards_channels_and_placed_and_a_shipped_name_stays_one(card, flash, tmp_path):
+    flash(card, "--decoder", write_decoder(tmp_path / "a.onnx", montage=("C3", "Cz")), refused="electrodes CZ")
+    flash(card, "--decoder", model := write_decoder(tmp_path / "a.onnx"), "--detector", "small")
+    config = read_config(card / "eeg-edge.toml")
+    assert ((card / config.decoder).read_bytes(), config.detector) == (model.read_bytes(), "small")
 
 
 def test_a_model_that_would_fail_on_the_pi_is_refused(card, flash, tmp_path):

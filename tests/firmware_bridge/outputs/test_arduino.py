@@ -10,8 +10,9 @@ from pathlib import Path
 import pytest
 
 import firmware_bridge
+from edge.decoding import Decision
 from firmware_bridge.outputs.serial_alert import SerialAlert
-from firmware_bridge.outputs.serial_protocol import encode
+from firmware_bridge.outputs.serial_protocol import encode, encode_decision
 from firmware_bridge.outputs.status import Status
 from tests.support.running import Receiver, wait_for
 
@@ -87,6 +88,13 @@ def test_it_follows_the_real_sender_and_shows_when_that_goes_quiet(wired):
     wait_for(lambda: uno.lit == {OK})
     sender.close()
     wait_for(lambda: not uno.lit)
+
+
+def test_it_shows_a_decoders_class_and_takes_that_for_no_heartbeat(wired):
+    uno, port = wired
+    for label, lit in (("right", {7}), ("left", {6}), (None, set())):
+        os.write(port.slave, encode_decision(0, Decision(0, 1, label, {"left": 0.5, "right": 0.5}, "eye")))
+        wait_for(lambda lit=lit: uno.lit == {QUIET, *lit})
 
 
 def test_it_ignores_damaged_overlong_and_newer_lines(wired):

@@ -2,6 +2,7 @@
 
 import { CloseUp } from "./close-up.js";
 import { byId, clock, make, paint, setText } from "./common.js";
+import { showDecision } from "./decision.js";
 import { Electrodes } from "./electrodes.js";
 import { Impedance } from "./impedance.js";
 import { Link } from "./link.js";
@@ -46,6 +47,7 @@ function onState(state, fresh) {
   closeUp.follow(state.states);
   impedance.show(state);
   showBattery(state.battery_percent);
+  showDecision(state.decision);
   showFigures(state);
   drawTimeline(state, setup.timeline_s);
   const idle = setup.saves ? "Nothing is being saved at the moment." : "Start edge-run with --save to set markers.";

@@ -12,6 +12,7 @@ import pytest
 import edge
 from tests.support.browser import DESKTOP, PHONE, address_of, chromium, find_chromium
 from tests.support.cyton import EmulatedCyton
+from tests.support.decoders import write_decoder
 from tests.support.running import DEADLINE_S, process
 from tests.support.scripted import background
 
@@ -148,3 +149,11 @@ board.read = lambda self: time.sleep(999) if os.path.exists({str(tmp_path / "han
         shows(tab, "#verdict", "Clean")
         (tmp_path / "hang").touch()
         shows(tab, "#verdict", "Not responding")
+
+
+@pytest.mark.parametrize(("montage", "text"), [(("O1", "O2"), MARKUP), (("O1", "Fp2"), "flat on Fp2")])
+def test_a_decoders_classes_or_its_reason_show_as_text(tab, board, tmp_path, montage, text):
+    model = write_decoder(tmp_path / "a.onnx", "raw", 1, montage=montage, labels=("left", MARKUP))
+    with process(*flags(board), "--decoder", model) as child:
+        tab.goto(address_of(child))
+        shows(tab, "#decoder", text)
