@@ -8,6 +8,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -16,7 +18,9 @@ from edge.dsp.positions import sites_of
 from edge.dsp.resample import Resampler
 from edge.electrodes import Judge, Span
 from firmware_bridge.boards.base import POLL_S
+from firmware_bridge.boards.choose import make_source
 from firmware_bridge.run.config import Config
+from firmware_bridge.run.session import Session
 
 FAULTS = ("flat", "loose", "noisy", "off the head", "humming", "bridged")
 BEFORE_S, FAULT_S, AFTER_S = 8, 16, 14
@@ -133,15 +137,36 @@ def cost(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None
                 judge.push(chunk, verdicts)
                 spent_s = [spent_s[0] + between_s - began_s, spent_s[1] + time.process_time() - between_s]
             rounds.append(spent_s)
-        stream_ms, judge_ms = 1000 * np.median(rounds, axis=0) / COST_S
-        print(
-            f"{len(names)} channels, {'cleaning' if clean else 'detecting'}: the stream takes {stream_ms:.2f} ms for a "
-            f"second of signal, and the judge {judge_ms:.2f} ms more ({100 * judge_ms / stream_ms:.0f} %)"
-        )
+        _print_cost(len(names), clean, "the stream", *np.median(rounds, axis=0))
+
+
+def live(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
+    """The judge's share of the CPU time of edge-run's loop, at the signal's own speed and with no output."""
+    spent_s, push = [0.0], Judge.push
+
+    def timed(judge: Judge, *given: Any) -> None:
+        began_s = time.thread_time()
+        push(judge, *given)
+        spent_s[0] += time.thread_time() - began_s
+
+    for clean in (False, True):
+        config = Config(file=str(args.files[0]), channels=tuple(args.channels or ()), realtime=True, clean=clean)
+        with make_source(config) as source, mock.patch.object(Judge, "push", timed):
+            session, spent_s[0], began_s = Session(source, config), 0.0, time.process_time()
+            session.run(lambda: False, COST_S)
+            rest_s = time.process_time() - began_s - spent_s[0]
+        _print_cost(len(source.channel_names), clean, "the rest of the loop", rest_s, spent_s[0])
+
+
+def _print_cost(channels: int, clean: bool, what: str, other_s: float, judge_s: float) -> None:
+    print(
+        f"{channels} channels, {'cleaning' if clean else 'detecting'}: {what} takes {1000 * other_s / COST_S:.1f} ms "
+        f"for a second of signal, and the judge {1000 * judge_s / COST_S:.2f} ms more ({100 * judge_s / other_s:.0f} %)"
+    )
 
 
 def main() -> None:
-    measures = {each.__name__: each for each in (times, changes, cost)}
+    measures = {each.__name__: each for each in (times, changes, cost, live)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("files", nargs="+", type=Path, help="raw recordings; for times, of several people at one rate")

@@ -8,10 +8,9 @@ import numpy as np
 
 from edge.models.spec import CLEAN, NO_SIGNAL
 from edge.recordings.gaps import runs
-from edge.recordings.recording import Annotation
+from edge.recordings.recording import REPAIRED, Annotation
 from edge.verdicts import Verdict
 
-REPAIRED = "repaired"
 FAULTS = ("flat", "railed", "missing", REPAIRED)
 
 

@@ -12,6 +12,7 @@ from edge.errors import EdgeError
 
 GAP = "BAD_gap"
 PADDING = "BAD_ACQ_SKIP"  # MNE's word for the samples that only fill the last EDF record
+REPAIRED = "repaired"  # without BAD_, or MNE would reject the epochs that the repair saved
 CLEANED_MARK = "cleaned by eeg-edge"
 TYPED_MARK = "types set by eeg-edge"  # in a FIF file, whose EEG is otherwise whatever MNE was not told about
 

@@ -37,6 +37,7 @@ class Source(ABC):
     annotations: Sequence["Annotation"] = ()  # of a recording
     shift_warning: str = ""  # that times after a gap are not the recording's
     unit_warning: str = ""  # that a recording's values do not suit their unit
+    bad_channels: Sequence[str] = ()  # those that a recording marks as bad
     positions: "Positions | None" = None  # of a recording's electrodes, where their names do not give them
     realtime: bool = True  # whether samples come at their own pace, or as fast as they are read
     fault: str | None = None  # why no signal is arriving now
@@ -116,7 +117,11 @@ class Wrapper(Source):
         self.name, self.sampling_rate, self.channel_names = source.name, source.sampling_rate, source.channel_names
         self.rail_uv, self.realtime, self.start = source.rail_uv, source.realtime, source.start
         self.annotations, self.shift_warning, self.timeline = source.annotations, source.shift_warning, source.timeline
-        self.unit_warning, self.positions = source.unit_warning, source.positions
+        self.unit_warning, self.positions, self.bad_channels = (
+            source.unit_warning,
+            source.positions,
+            source.bad_channels,
+        )
 
     def open(self) -> None:
         self._source.open()

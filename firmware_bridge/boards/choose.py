@@ -102,6 +102,7 @@ class Picked(Wrapper):
         self.channel_names = tuple(names or (source.channel_names[row] for row in self._rows))
         renamed = {source.channel_names[row]: name for row, name in zip(self._rows, self.channel_names, strict=True)}
         self._renamed = renamed
+        self.bad_channels = [renamed[name] for name in source.bad_channels if name in renamed]
         self.positions = {renamed[name]: place for name, place in (source.positions or {}).items() if name in renamed}
         self.annotations = [
             each._replace(channels=tuple(renamed.get(name, name) for name in each.channels))

@@ -27,6 +27,8 @@ class FileSource(Source):
         self.rail_uv, self.start = self._reader.rail_uv, self._reader.start
         self.annotations, self.shift_warning = self._reader.annotations, self._reader.shift_warning
         self.unit_warning, self.positions = self._reader.unit_warning, self._reader.positions
+        eeg = [self._reader.channels[row] for row in self._reader.rows]
+        self.bad_channels = [channel.name for channel in eeg if channel.bad]
         self._pacer = Pacer(self.sampling_rate)
         self._chunks = self._reader.chunks(samples=int(self.sampling_rate * (1 if self.realtime else 4)))
         self._held = self.missing()

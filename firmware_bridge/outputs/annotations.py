@@ -1,37 +1,37 @@
-"""Verdicts and markers on their way into a saved file."""
+"""Verdicts, repairs and markers on their way into a saved file."""
 
 import threading
 
 from edge.cli import printable
-from edge.detector import Verdict
 from edge.recordings.edf.reading import CHANNEL_MARK
-from edge.recordings.recording import GAP, PADDING
+from edge.recordings.recording import GAP, PADDING, Annotation
 
 WAITING_MARKERS = 10_000
+_Topic = tuple[str, tuple[str, ...]]
 
 
 class Spans:
-    """Joins the windows that share a label, and gives out no stretch twice."""
+    """Joins the stretches that share a text and channels, and gives out no stretch twice."""
 
     def __init__(self) -> None:
-        self._spans: dict[str, list[tuple[float, float]]] = {}
-        self._given_s: dict[str, float] = {}
+        self._spans: dict[_Topic, list[tuple[float, float]]] = {}
+        self._given_s: dict[_Topic, float] = {}
 
-    def extend(self, verdicts: list[Verdict]) -> None:
-        for verdict in verdicts:
-            spans = self._spans.setdefault(verdict.label, [])
-            start_s = spans.pop()[0] if spans and verdict.start_s <= spans[-1][1] else verdict.start_s
-            spans.append((start_s, verdict.start_s + verdict.duration_s))
+    def extend(self, stretches: list[Annotation]) -> None:
+        for onset_s, duration_s, text, channels in stretches:
+            spans = self._spans.setdefault((text, channels), [])
+            start_s = spans.pop()[0] if spans and onset_s <= spans[-1][1] + 1e-6 else onset_s
+            spans.append((start_s, onset_s + duration_s))
 
-    def take(self, until_s: float) -> list[tuple[float, float, str]]:
-        """(start_s, end_s, label) for what lies before `until_s`."""
+    def take(self, until_s: float) -> list[tuple[float, float, str, tuple[str, ...]]]:
+        """(start_s, end_s, text, channels) for what lies before `until_s`."""
         taken = []
-        for label, spans in self._spans.items():
+        for topic, spans in self._spans.items():
             for start_s, end_s in spans:
-                start_s, end_s = max(start_s, self._given_s.get(label, 0)), min(end_s, until_s)
-                if start_s < end_s:
-                    taken.append((start_s, end_s, label))
-                    self._given_s[label] = end_s
+                start_s, end_s = max(start_s, self._given_s.get(topic, 0)), min(end_s, until_s)
+                if start_s < end_s - 1e-6:
+                    taken.append((start_s, end_s, *topic))
+                    self._given_s[topic] = end_s
             spans[:] = [span for span in spans if span[1] > until_s]
         return sorted(taken)
 

@@ -7,8 +7,10 @@ import numpy as np
 from edge.detector import Verdict
 from edge.electrodes import GOOD, Judge, Trouble, troubles_of
 from edge.electrodes.states import DEAD, MISSING
+from edge.stream import Step
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.names import shown_names
+from firmware_bridge.outputs.repairs import Repairs
 
 UNKNOWN = "unknown"
 SETTLED_S = 8  # by when a fault that was there from the start has been found
@@ -19,11 +21,16 @@ class Electrodes:
 
     A state is "unknown" until the judge has had time to find a fault, and while no samples arrive, which is no
     electrode's fault. `news` has a line for each change that the last push brought.
+
+    A stream that repairs has a `judge` of its own, which it keeps up. Give that, and its steps to `follow`.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, judge: Judge | None = None) -> None:
         self._full_names, self.names = source.channel_names, shown_names(source.channel_names)
-        self.judge = Judge(source.sampling_rate, self._full_names, rail_uv=source.rail_uv, positions=source.positions)
+        self.repairs = Repairs(source, judge) if judge else None
+        self.judge = judge or Judge(
+            source.sampling_rate, self._full_names, rail_uv=source.rail_uv, positions=source.positions
+        )
         self.states: tuple[str, ...] = (UNKNOWN,) * len(self.names)
         self.troubles: list[Trouble] = []
         self.news: list[str] = []
@@ -32,22 +39,30 @@ class Electrodes:
 
     def push(self, chunk: np.ndarray, verdicts: Iterable[Verdict]) -> None:
         self.judge.push(chunk, verdicts)
-        self._follow(self.judge.seconds >= SETTLED_S)
+        self._update(self.judge.seconds >= SETTLED_S)
 
-    def flush(self) -> None:
-        self.judge.flush()
-        self._follow(self.judge.seconds > 0)
+    def follow(self, chunk: np.ndarray, found: Step, last: bool = False) -> None:
+        """Take a chunk with what the stream made of it. After the `last`, a short signal is judged as it is."""
+        if not self.repairs:
+            self.judge.push(chunk, found.verdicts)
+        if last:
+            self.judge.flush()
+        self._update(self.judge.seconds >= (1 if last else SETTLED_S))
+        if self.repairs:
+            self.repairs.push(found.repaired, found.start)
+            self.news += self.repairs.news
 
     def summary(self) -> list[str]:
-        """A line on the faults that lasted for half of the run, if there were any."""
+        """A line on the faults that lasted for half of the run, if there were any, and one on the repairs."""
         told = [
             each.headline(self.names) if each.shared else f"{self._listed(each.rows)} ({each.fault})"
             for each in troubles_of(self.judge.overall().values())
             if not (each.state == MISSING and len(each.rows) == len(self.names))
         ]
-        return [f"bad for most of the run: {'; '.join(told)}"] if told else []
+        lines = [f"bad for most of the run: {'; '.join(told)}"] if told else []
+        return [*lines, self.repairs.summary()] if self.repairs else lines
 
-    def _follow(self, settled: bool) -> None:
+    def _update(self, settled: bool) -> None:
         self.news = []
         if self.judge.states is self._judged and settled == self._settled:
             return

@@ -16,13 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.detector import Verdict
 from edge.errors import EdgeError
 from edge.models.spec import CLEAN
 from edge.recordings import BdfRecorder
 from edge.recordings.channels import CLEAN_SUFFIX
 from edge.recordings.edf.parts import labels_for, number_field
-from edge.recordings.recording import GAP, PADDING
+from edge.recordings.recording import GAP, PADDING, REPAIRED, Annotation
 from firmware_bridge.boards import Source
 from firmware_bridge.outputs.annotations import WAITING_MARKERS, Markers, Spans, marker_text
 from firmware_bridge.outputs.dating import Dating, next_path
@@ -43,7 +42,7 @@ LONG_GAP_S = 300
 class _Block:
     start: int  # in samples from the start of the stream
     signal: np.ndarray
-    verdicts: list[Verdict]
+    stretches: list[Annotation]  # of artifacts and repairs, from the start of the stream
 
 
 class Saver:
@@ -70,7 +69,8 @@ class Saver:
                     raise EdgeError(message) from error
                 self.fault, self.failed = message, True
         self._raw = source.missing()  # waits for the cleaner
-        self._verdicts: list[Verdict] = []
+        self._stretches: list[Annotation] = []
+        self._cleaned_names = _cleaned_names(source.channel_names)
         self._position = 0
         self._spans = Spans()
         # The recorder finds the gaps by itself.
@@ -103,17 +103,22 @@ class Saver:
             self._markers.add(step.markers)
         self._decided.extend(list(self._runs.push(step)))
         self._raw = np.concatenate((self._raw, step.raw), axis=1)
-        self._verdicts += [verdict for verdict, _ in step.verdicts if verdict.label != CLEAN]
+        for verdict, _ in step.verdicts:
+            if verdict.label != CLEAN:
+                self._stretches.append(Annotation(verdict.start_s, verdict.duration_s, f"BAD_{verdict.label}"))
+        for row, first, stop in step.electrodes.repairs.stretches if step.electrodes.repairs else ():
+            channels = (self._cleaned_names[row],)  # the raw one is saved as it came
+            self._stretches.append(Annotation(first / self._rate, (stop - first) / self._rate, REPAIRED, channels))
         if samples := step.cleaned.shape[1]:
             signal, self._raw = np.vstack((self._raw[:, :samples], step.cleaned)), self._raw[:, samples:]
             dropped = self._worker.dropped
-            self._worker.put(_Block(self._position, signal, self._verdicts))
-            self._position, self._verdicts = self._position + samples, []
+            self._worker.put(_Block(self._position, signal, self._stretches))
+            self._position, self._stretches = self._position + samples, []
             if self._worker.dropped > dropped:
                 self.fault, self.failed = f"the disk under {self.folder} is too slow, so samples are being lost", True
 
     def close(self) -> None:
-        self._worker.put(_Block(self._position, np.empty((2 * len(self._raw), 0)), self._verdicts))
+        self._worker.put(_Block(self._position, np.empty((2 * len(self._raw), 0)), self._stretches))
         if not self._worker.close(PATIENCE_S):
             self.failed = True
             return
@@ -136,7 +141,7 @@ class Saver:
     def _write(self, block: _Block) -> None:
         end = block.start + block.signal.shape[1]
         has_signal = not self._source.realtime or bool(np.isfinite(block.signal).any())
-        self._spans.extend(block.verdicts)
+        self._spans.extend(block.stretches)
         try:
             if has_signal:
                 self._heard = end
@@ -157,9 +162,9 @@ class Saver:
 
     def _annotate(self, file: BdfRecorder, until: int) -> None:
         first_s = self._first / self._rate
-        for start_s, end_s, label in self._spans.take(until / self._rate):
+        for start_s, end_s, text, channels in self._spans.take(until / self._rate):
             if end_s > first_s:
-                file.annotate(max(0, start_s - first_s), end_s - max(start_s, first_s), f"BAD_{label}")
+                file.annotate(max(0, start_s - first_s), end_s - max(start_s, first_s), text, channels)
         while self._decided and self._decided[0][0] < until / self._rate:
             start_s, end_s, text = self._decided.popleft()
             if end_s > first_s:
@@ -205,7 +210,7 @@ class Saver:
         numbered = (first.with_stem(f"{first.stem}-{number}") for number in itertools.count(2))
         path = next(path for path in itertools.chain([first], numbered) if not os.path.lexists(path))
         names = self._source.channel_names
-        self._file = BdfRecorder(path, self._rate, [*names, *_cleaned_names(names)], start=start)
+        self._file = BdfRecorder(path, self._rate, [*names, *self._cleaned_names], start=start)
         self._files.append(self._file)
         if self._source.start is None:
             self._dating.add(self._file, start, age_s)

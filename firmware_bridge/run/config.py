@@ -41,6 +41,7 @@ class Config:
     clean: bool = False
     strength: str = "normal"
     remove: tuple[str, ...] = ()
+    repair: bool = False
     detector: str = ""
     cleaner: str = ""
     decoder: str = ""
@@ -65,7 +66,7 @@ class Config:
     @property
     def cleans(self) -> bool:
         """Whether anything asks for the cleaned signal."""
-        return bool(self.clean or self.remove or self.cleaner or self.save or self.lsl or self.web)
+        return bool(self.clean or self.remove or self.repair or self.cleaner or self.save or self.lsl or self.web)
 
     @property
     def shipped_model(self) -> str:
@@ -198,7 +199,7 @@ def _web_key(value: Any) -> str:
 
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("port", "file", "unit", "detector", "cleaner", "serial", "save", "lsl_in", "lsl_markers"), _text),
-    **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "lsl", "jsonl", "web_shutdown"), _switch),
+    **dict.fromkeys(("wait", "realtime", "keep_gaps", "clean", "repair", "lsl", "jsonl", "web_shutdown"), _switch),
     **dict.fromkeys(("stream", "decoder"), _text),
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),

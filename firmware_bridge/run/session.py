@@ -50,10 +50,12 @@ class Session:
             strength=config.strength,
             remove=config.remove or None,
             positions=source.positions,
+            repair=config.repair,
+            bad_channels=source.bad_channels,
             clean=self.cleans,
             check_unit=not source.unit_warning,  # the reader has said so, with the flag that mends it
         )
-        self.electrodes = Electrodes(source)
+        self.electrodes = Electrodes(source, self.stream.judge)
         self.decisions = decoder and Decisions(
             decoder,
             rate,
@@ -84,7 +86,7 @@ class Session:
             watchdog.stopping()
             last = self.stream.flush()
             decided = self.decisions.join(last) if self.decisions else []
-            self.electrodes.flush()
+            self.electrodes.follow(self._source.missing(), last, last=True)
             self._hand_out(self._source.missing(), last.cleaned, [], time.perf_counter(), 0.0, decided, math.inf)
 
     def _step(self, chunk: np.ndarray) -> Step:
@@ -95,7 +97,7 @@ class Session:
             self._show()
         self._show()
         latency_s = time.perf_counter() - read_s
-        self.electrodes.push(chunk, found.verdicts)  # after the alerts, which must not wait for it
+        self.electrodes.follow(chunk, found)  # after the alerts, which must not wait for it
         decided = self.decisions.take(chunk, found) if self.decisions else []
         undecided_s = self.decisions.next_end_s if self.decisions else math.inf
         return self._hand_out(chunk, found.cleaned, verdicts, read_s, latency_s, decided, undecided_s)

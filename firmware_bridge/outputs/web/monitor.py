@@ -178,6 +178,7 @@ class Monitor:
             "states": electrodes.states if known else [UNKNOWN] * len(hum_uv),
             "troubles": [each._asdict() | {"headline": each.headline(electrodes.names)} for each in troubles],
             "bridges": self._close_ups.bridges(source.channel_names) if known else [],
+            "repairs": electrodes.repairs.fates if electrodes.repairs and known else {},
             "hum_uv": [None if level_uv is None else round(level_uv) for level_uv in hum_uv],
             "measuring": measuring,
             "measured_s": self._measured_s,

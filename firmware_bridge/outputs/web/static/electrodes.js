@@ -6,6 +6,7 @@ import { icon, outlineOf, shape } from "./shapes.js";
 
 const RING = 100; // the radius of Fp1, T7 and O1
 const ROOMY = 15; // the smallest dot that holds a second line
+const FATES = { rebuilt: "Rebuilt in the cleaned signal", left: "Too few good neighbours to rebuild" };
 
 function head() {
   return [
@@ -55,7 +56,7 @@ export class Electrodes {
   }
 
   // Without a state, nothing is known.
-  show({ states, troubles = [], bridges = [], hum_uv: humUv, impedance_kohm: impedances = {}, measured_s: measuredS } = {}) {
+  show({ states, troubles = [], bridges = [], repairs = {}, hum_uv: humUv, impedance_kohm: impedances = {}, measured_s: measuredS } = {}) {
     const measured = Object.keys(impedances).length > 0;
     const figured = this.parts.some((part) => part.note);
     const figures = measured ? `impedance at ${clock(measuredS)}` : "mains hum in µV";
@@ -77,6 +78,9 @@ export class Electrodes {
     });
     const ends = bridges.map((rows) => rows.map((row) => this.parts[row].channel.place)).filter((pair) => pair.every(Boolean));
     this.#bars.setAttribute("d", ends.map(([from, to]) => `M${pointOf(from)}L${pointOf(to)}`).join(""));
+    const having = (fate) => this.parts.filter((_, row) => repairs[row] === fate).map((part) => part.channel.name).join(", ");
+    const told = Object.entries(FATES).filter(([fate]) => having(fate)).map(([fate, text]) => `${text}: ${having(fate)}.`);
+    setText(byId("repairs"), told.join(" "));
     // The buttons stay as they are while they can, since one may be under a finger.
     if (this.#listed !== (this.#listed = JSON.stringify(troubles))) byId("troubles").replaceChildren(...troubles.map((each) => this.#entry(each)));
   }
