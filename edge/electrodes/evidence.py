@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from edge.electrodes import signs, states
 from edge.electrodes.states import Electrode
-from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES
+from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES, own_state
 
 _DEAD = {
     states.MISSING: "its samples do not arrive",
@@ -17,8 +17,9 @@ _DEAD = {
 def describe(fault: int, shared: bool, figures: Sequence[float], names: Sequence[str]) -> Electrode:
     """`fault` is a place in RULES, and `figures` are one channel's FIGURES."""
     state = states.GOOD if fault == NO_FAULT else RULES[fault].state
+    remedy, shared_fault = (states.SHARED_REMEDIES[state], state) if shared else (states.REMEDIES[state], None)
     if state in states.DEAD:
-        return Electrode(state, _DEAD[state], (states.SHARED_REMEDIES if shared else states.REMEDIES)[state], shared)
+        return Electrode(state, _DEAD[state], remedy, shared_fault)
     level_uv, hum_uv, mains_hz = (
         figures[each] if math.isfinite(figures[each]) else None for each in (signs.LEVEL, signs.HUM_UV, signs.MAINS)
     )
@@ -28,8 +29,9 @@ def describe(fault: int, shared: bool, figures: Sequence[float], names: Sequence
     elif state == states.BRIDGED and math.isfinite(figures[signs.NEAREST]):
         partner = names[int(figures[signs.NEAREST])]
     evidence = "nothing is measured yet" if level_uv is None else _evidence(fault - FIRST_SIGN, figures, partner, names)
-    remedy = (states.SHARED_REMEDIES if shared else states.REMEDIES)[state]
-    return Electrode(state, evidence, remedy, shared, partner, level_uv, hum_uv, int(mains_hz) if mains_hz else None)
+    return Electrode(
+        own_state(fault), evidence, remedy, shared_fault, partner, level_uv, hum_uv, int(mains_hz) if mains_hz else None
+    )
 
 
 def _evidence(sign: int, figures: Sequence[float], partner: str | None, names: Sequence[str]) -> str:

@@ -17,7 +17,7 @@ from edge.electrodes.evidence import describe
 from edge.electrodes.signs import BRIDGE, FIGURES, Second, Signs
 from edge.electrodes.spectra import Spectra
 from edge.electrodes.states import Electrode
-from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES, Votes
+from edge.electrodes.votes import FIRST_SIGN, NO_FAULT, RULES, Votes, own_state
 from edge.errors import SignalError
 from edge.models.front import Front
 from edge.models.loading import ModelSource, resolve_model
@@ -213,7 +213,7 @@ class Judge:
                 earlier = next((each.stop for each in reversed(self.spans) if each.row == row), 0)
                 self.spans.append(Span(row, state, shared, int(max(start, earlier)), end + self._wait))
                 self._open[row] = fault, self.spans[-1]
-        self.states = tuple(now)
+        self.states = tuple(map(own_state, faults))
 
     def _describe(self, faults: Sequence[tuple[int, bool]], seconds: Sequence[Second]) -> list[Electrode]:
         """Each figure is the middle one of the seconds that showed the channel's fault, or of all if none did."""

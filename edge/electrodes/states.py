@@ -37,16 +37,24 @@ class Electrode:
 
     `state` is "good", "missing", "railed", "flat", "humming", "noisy", "loose", "off the head" or "bridged".
     `evidence` says what was measured, and `remedy` what to do; both are phrases that begin in lower case.
-    `shared` is true when most channels have this fault alike, so that its cause is the reference, the bias or the
-    link and not this electrode. `partner` is the channel that it is bridged with, or "the reference".
+    `partner` is the channel that it is bridged with, or "the reference".
+
+    `shared_fault` names what most channels have alike, whose cause is the reference, the bias or the link, and then the
+    evidence and the remedy are about that. Shared hum and a loose reference are no fault of this electrode, and leave
+    its `state` "good". Channels that are all dead, or all the same, hold no EEG and keep that state.
+
     `level_uv` is the RMS from 1 to 45 Hz, and `hum_uv` that at `mains_hz`. What was not measured is None.
     """
 
     state: str
     evidence: str
     remedy: str = ""
-    shared: bool = False
+    shared_fault: str | None = None
     partner: str | None = None
     level_uv: float | None = None
     hum_uv: float | None = None
     mains_hz: int | None = None
+
+    @property
+    def shared(self) -> bool:
+        return self.shared_fault is not None

@@ -9,7 +9,7 @@ from edge.electrodes.states import Electrode
 NAMED = 2  # in a headline
 _SHARED_HEADLINES = {
     states.LOOSE: "the reference is loose",
-    states.HUMMING: "most channels are humming",
+    states.HUMMING: "mains hum on most channels",
     states.BRIDGED: "all channels are alike",
 }
 
@@ -33,12 +33,13 @@ class Trouble(NamedTuple):
 
 
 def troubles_of(electrodes: Iterable[Electrode]) -> list[Trouble]:
-    """The worst first. What all channels share comes before all else, as mending it may mend the rest."""
+    """The worst first. What all channels share comes before all else, but for hum, which the filters take out."""
     rows: dict[tuple[str, str, bool, str], list[int]] = {}
     for row, each in enumerate(electrodes):
-        if each.state != states.GOOD:
+        if (state := each.shared_fault or each.state) != states.GOOD:
             by_reference = each.partner == states.REFERENCE and not each.shared
-            fault = f"{each.state} with {each.partner}" if by_reference else each.state
-            rows.setdefault((each.state, fault, each.shared, each.remedy), []).append(row)
+            fault = f"{state} with {each.partner}" if by_reference else state
+            rows.setdefault((state, fault, each.shared, each.remedy), []).append(row)
     found = [Trouble(*kind, tuple(members)) for kind, members in rows.items()]
-    return sorted(found, key=lambda each: (not each.shared, states.WORST_FIRST.index(each.state)))
+    found.sort(key=lambda each: (states.WORST_FIRST.index(each.state), each.shared))
+    return sorted(found, key=lambda each: not each.shared or each.state == states.HUMMING)

@@ -5,7 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.electrodes import states
-from edge.electrodes.signs import OFF_SECONDS, SIGNS
+from edge.electrodes.signs import (
+    BRIDGE,
+    FAINTNESS,
+    HUM,
+    LOOSENESS,
+    NOISE,
+    OFF_SECONDS,
+    SHARED_HUM,
+    SHARED_LOOSENESS,
+    SIGNS,
+    UNLIKENESS,
+)
 
 LINGERING = 0.6  # a sign of this size raises no fault, but keeps one
 # A fault that was strong is kept only by this share of its usual sign, up to a limit. Otherwise the odd sign that
@@ -47,8 +58,19 @@ RULES = (
 FIRST_SIGN = len(RULES) - len(SIGNS)
 NO_FAULT = -1
 _NEEDED, _AMONG, _QUIET, _FITFUL, _LATE = (np.array(each)[:, None] for each in list(zip(*RULES, strict=True))[2:])
+# An electrode's own fault comes before hum on all, or a humming board would hide every loose electrode.
+_PRECEDENCE = (
+    FIRST_SIGN
+    + np.r_[-FIRST_SIGN:0, HUM, NOISE, LOOSENESS, UNLIKENESS, SHARED_LOOSENESS, BRIDGE, FAINTNESS, SHARED_HUM]
+)
+_OWN_CONTACT = np.array([place >= FIRST_SIGN and not rule.shared for place, rule in enumerate(RULES)] + [False])
 _STRONG = 2 * MOST_KEEPING / KEEPING_SHARE  # a wilder sign counts as this
 _BITS_SET = np.array([number.bit_count() for number in range(1 << MEMORY_S // 3)])
+
+
+def own_state(fault: int) -> str:
+    """The state of an electrode that has this place in RULES. The reference's and the bias's faults are not its own."""
+    return states.GOOD if fault == NO_FAULT or RULES[fault].shared else RULES[fault].state
 
 
 class Votes:
@@ -80,7 +102,7 @@ class Votes:
             quiet *= raised > kept
             if (ended := quiet >= _QUIET[rules]).any():
                 # One fault brings the signs of others, which go with it.
-                shown = (np.arange(len(RULES))[rules, None] == self.faults) & (self.faults >= FIRST_SIGN)
+                shown = (np.arange(len(RULES))[rules, None] == self.faults) & _OWN_CONTACT[self.faults]
                 ended |= raised & ~now & (ended & shown).any(axis=0)
                 raised[ended], seen[ended], quiet[ended], changed = False, 0, 0, True
         if changed:
@@ -103,8 +125,8 @@ class Votes:
 
     def _choose(self) -> None:
         """The first of the raised faults. Poor contact keeps its name while it lasts, or the name would flicker."""
-        first = np.where(self._raised.any(axis=0), self._raised.argmax(axis=0), NO_FAULT)
-        kept = (first >= FIRST_SIGN) & (self.faults >= FIRST_SIGN) & self._raised[self.faults, self._channels]
+        first = np.where(self._raised.any(axis=0), _PRECEDENCE[self._raised[_PRECEDENCE].argmax(axis=0)], NO_FAULT)
+        kept = (first >= FIRST_SIGN) & _OWN_CONTACT[self.faults] & self._raised[self.faults, self._channels]
         self.faults = np.where(kept, self.faults, first)
 
 

@@ -62,15 +62,12 @@ def judge(
     judged.push(signal, verdicts)
     judged.flush()
     electrodes = list(judged.overall().values())
-    for name, electrode in zip(names, electrodes, strict=True):
-        if electrode.state in DEAD or not electrode.shared:
-            yield _finding(name, electrode)
+    yield from map(_finding, names, electrodes)
     if all(each.state in DEAD for each in electrodes) and len(names) > 1:
         yield Finding("fail", "no channel is usable: check the reference (SRB) and bias electrodes first")
     for trouble in troubles_of(electrodes):
         if trouble.shared and trouble.state not in DEAD:
-            evidence = f"{names[trouble.rows[0]]}: {electrodes[trouble.rows[0]].evidence}"
-            yield Finding("warn", f"{trouble.headline(names)} ({evidence}): {trouble.remedy}")
+            yield Finding("warn", f"{trouble.headline(names)}: {trouble.remedy}")
 
 
 def _finding(name: str, electrode: Electrode) -> Finding:

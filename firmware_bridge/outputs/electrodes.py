@@ -35,6 +35,7 @@ class Electrodes:
         self.troubles: list[Trouble] = []
         self.news: list[str] = []
         self._judged, self._settled = self.judge.states, False
+        self._bad: set[int] = set()
         self._told: dict[int, tuple[str, bool]] = {}
 
     def push(self, chunk: np.ndarray, verdicts: Iterable[Verdict]) -> None:
@@ -74,10 +75,17 @@ class Electrodes:
         self.troubles = troubles_of(self.judge.electrodes())
         now = {row: (each.fault, each.shared) for each in self.troubles for row in each.rows}
         for each in self.troubles:
-            if rows := [row for row in each.rows if self._told.get(row) != now[row]]:
+            known = each.shared and (each.fault, True) in self._told.values()
+            if not known and (rows := [row for row in each.rows if self._told.get(row) != now[row]]):
                 self.news.append(self._told_as(each, rows))
-        if mended := sorted(self._told.keys() - now.keys()):
-            self.news.append(f"{self._listed(mended)}: good again")
+        # A channel may leave a shared fault, or come back to one, with nothing to be said of the others.
+        bad = {row for row, state in enumerate(self._judged) if state != GOOD}
+        mended = self._bad - bad
+        if not any(each.shared for each in self.troubles):
+            mended |= self._told.keys() - now.keys()
+        self._bad = bad
+        if mended:
+            self.news.append(f"{self._listed(sorted(mended))}: good again")
         self._told = now
 
     def _told_as(self, trouble: Trouble, rows: Iterable[int]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.detector import Verdict
-from edge.electrodes import Trouble
+from edge.electrodes import GOOD, Trouble
 from edge.models.spec import CLEAN, NO_SIGNAL
 from firmware_bridge.outputs.electrodes import UNKNOWN, Electrodes
 from firmware_bridge.outputs.status import STARTING, Status
@@ -40,7 +40,7 @@ def banner_for(
     if verdict.label == NO_SIGNAL and set(verdict.faults.values()) == {"missing"}:
         return Banner("No signal", "Too many samples are missing. Bring the board nearer.", NO_SIGNAL)
     if electrodes.troubles:
-        faulty = {row for each in electrodes.troubles for row in each.rows}
+        faulty = {row for row, state in enumerate(electrodes.states) if state not in (GOOD, UNKNOWN)}
         # A bad electrode looks like an artifact all the time, which is no news.
         passing = status.kind if status.kind in KIND_ADVICE and not faulty.issuperset(flagged) else ""
         return _of_trouble(electrodes.troubles[0], electrodes.names, passing)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edge
-from edge.electrodes import STATES, Judge
+from edge.electrodes import STATES, Judge, troubles_of
 from tests.support.electrodes import CAP, RATE, cap, waves, with_fault
 
 FAULTS = STATES[1:]
@@ -82,14 +82,22 @@ def test_a_bad_reference_is_told_from_many_bad_electrodes():
     hum = np.linspace(120, 200, 19)[:, None] * np.sin(2 * np.pi * 60 * np.arange(15 * RATE) / RATE)
     for spoilt, state in ((signal + swings[0], "loose"), (signal + hum, "humming"), (0 * signal, "flat")):
         judge = judged(spoilt)
-        assert {(each.state, each.shared, "reference" in each.remedy) for each in judge.electrodes()} == {
-            (state, True, True)
-        }
+        assert {(each.shared_fault, "reference" in each.remedy) for each in judge.electrodes()} == {(state, True)}
+        assert set(judge.states) == {each.state for each in judge.electrodes()} == {"good" if spoilt.any() else "flat"}
         assert not judge.bad(0, 15 * RATE, hindsight=True).any()
     signal[:10] += swings
     assert [(each.state, each.shared) for each in judged(signal).electrodes()] == (
         [("loose", False)] * 10 + [("good", False)] * 9
     )
+
+
+@pytest.mark.parametrize("state", ["loose", "noisy", "bridged"])
+def test_hum_on_every_channel_hides_no_electrodes_own_fault(state):
+    signal = cap(22)
+    signal[:, 10 * RATE :] = with_fault(signal, state)[:, 10 * RATE :]
+    found = judged(signal + 200 * np.sin(2 * np.pi * 60 * np.arange(22 * RATE) / RATE)).electrodes()
+    assert [(each.state, each.shared) for each in troubles_of(found) if 8 in each.rows] == [(state, False)]
+    assert found[0].shared_fault == "humming"
 
 
 def test_a_lost_link_leaves_the_electrodes_as_they_were():

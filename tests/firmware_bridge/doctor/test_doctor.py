@@ -223,8 +223,9 @@ def test_an_lsl_stream_is_checked_and_its_absence_does_not_fail_the_config(tmp_p
 
 
 def test_hum_on_every_channel_is_one_finding():
-    _, finding = judge(resting() + 200 * np.sin(2 * np.pi * 50 * TIME_S), 250, NAMES[:8], RAIL_UV)
-    assert finding.message.startswith("most channels are humming") and "bias" in finding.message
+    *each, finding = judge(resting() + 200 * np.sin(2 * np.pi * 50 * TIME_S), 250, NAMES[:8], RAIL_UV)
+    assert [line.status for line in (*each, finding)] == ["ok"] * 9 + ["warn"]
+    assert finding.message.startswith("mains hum on most channels") and "bias" in finding.message
 
 
 def test_the_electrodes_are_judged_though_the_runtime_dies(doctor, sabotage, tmp_path):

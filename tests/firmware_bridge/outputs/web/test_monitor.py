@@ -79,6 +79,17 @@ def test_a_loose_reference_is_one_fault():
     assert (facts["headline"], len(facts["troubles"])) == ("The reference is loose", 1)
 
 
+def test_hum_on_all_is_said_once_and_comes_after_a_loose_electrode():
+    signal, said = cap(32), []
+    signal[:, 8 * RATE : 18 * RATE] = with_fault(signal, "loose")[:, 8 * RATE : 18 * RATE]
+    signal += 200 * np.sin(2 * np.pi * 60 * np.arange(32 * RATE) / RATE)
+    assert frame_after(signal[:, : 17 * RATE]).facts["headline"] == "C3 is loose"
+    facts = frame_after(signal, "eye", (0, 1), said=said).facts
+    assert (facts["headline"], facts["passing"]) == ("Mains hum on most channels", "eye")
+    told = [line.split(" (")[0].split(": ", 1)[1] for line in said]
+    assert told == ["mains hum on most channels", "C3: loose", "C3: good again"]
+
+
 def test_lost_samples_blame_the_link_and_no_electrode():
     signal, said = with_fault(cap(20), "humming"), []
     signal[:, 10 * RATE :] = np.nan
