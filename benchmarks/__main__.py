@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import defaults, speed
+from benchmarks import decoder, defaults, speed
 from edge.bench.marked_tables import Table, fill
 from edge.cli import run_command
 from edge.errors import EdgeError
@@ -14,7 +14,8 @@ from training import comparison
 SETS: dict[str, tuple[str, Callable[[Path, Path, Path], Iterable[Table]]]] = {
     "defaults": ("model-card.md", lambda data, _, docs: defaults.tables(data, docs)),
     "architectures": ("architectures.md", lambda data, runs, docs: comparison.tables(data, runs / "comparison", docs)),
-    "speed": ("benchmarking.md", lambda data, runs, _: speed.tables(data, runs)),
+    "decoder": (decoder.PAGE, decoder.tables),
+    "speed": ("benchmarking.md", lambda _, runs, __: speed.tables(runs)),
 }
 
 

@@ -44,7 +44,7 @@ def test_the_table_and_plot_are_made_and_a_second_run_repeats_no_work(tmp_path, 
     for folder in ("train", "eval"):
         corpora.mixed(tmp_path / folder, 2)
     page = tmp_path / "page.md"
-    page.write_text("Before\n<!-- comparison -->\n| old |\n\nAfter\n")
+    page.write_text("Before\n<!-- comparison -->\n| old |\n\n<!-- comparison-theses -->\n\nAfter\n")
     flags = [str(tmp_path), "--out", str(tmp_path / "runs"), "--cpu-seconds", "0.01"]
     assert comparison.main([*flags, "--page", str(page)]) == 0
     text = page.read_text()
@@ -61,7 +61,8 @@ def test_the_table_and_plot_are_made_and_a_second_run_repeats_no_work(tmp_path, 
     monkeypatch.chdir(tmp_path)  # as for an installed package, with no manual at hand
     assert comparison.main(flags) == 0
     again = capsys.readouterr()
-    assert (again.out, again.err) == (text.removeprefix("Before\n<!-- comparison -->\n").removesuffix("\nAfter\n"), "")
+    quality, files, theses = again.out.strip().split("\n\n")
+    assert quality in text and theses in text and "| pruned int8: KB" in files and not again.err
     assert comparison.main([*flags[:3], "--cpu-seconds", "0.02", "--train-only"]) == 0
     assert "training dcae" in capsys.readouterr().err
 

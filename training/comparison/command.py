@@ -23,7 +23,7 @@ from training.evaluation.baselines import baselines
 from training.evaluation.methods import of_model, open_any
 from training.progress import say
 
-PAGE, MARK = Path("docs/architectures.md"), "comparison"
+PAGE, MARK = Path("docs/architectures.md"), report.MARK
 PEERS = {"Riemannian potato": "potato", "ASR": "asr"}  # the usual tools that can run live, as edge-bench names them
 
 
@@ -33,7 +33,7 @@ def main(argv: list[str] | None = None) -> int:
     parser.add_argument("data", type=Path, help="the folder that holds train/ and eval/")
     parser.add_argument("--out", type=Path, default=Path("runs/comparison"), help="for the work, table and plot")
     parser.add_argument(
-        "--page", type=Path, help=f"to put the table in, and the plot beside (default: {PAGE}, for all the models)"
+        "--page", type=Path, help=f"to put the tables in, and the plot beside (default: {PAGE}, for all the models)"
     )
     parser.add_argument(
         "--cpu-seconds", type=float, default=entries.CPU_SECONDS, help="the most for a model (default: %(default)s)"
@@ -58,8 +58,8 @@ def _run(arguments: argparse.Namespace) -> None:
     if page and f"<!-- {MARK} -->" not in page.read_text("utf-8"):
         raise EdgeError(f"{page} has no line <!-- {MARK} --> to put the table under")
     for table in tables(data, out, page and page.parent, arguments.cpu_seconds, names):
-        print(table.markdown)
-        if page:
+        print(f"{table.markdown}\n")
+        if page and f"<!-- {table.name} -->" in page.read_text("utf-8"):
             fill(page, table)
 
 
@@ -77,11 +77,12 @@ def tables(
     rows = [row for task in tasks for row in _rows(data, out, task, runs)]
     entries.write_json(out / f"{MARK}.json", rows)
     report.plot(rows, out / f"{MARK}.png")
+    made = list(report.as_tables(rows))
     with whole_file(out / f"{MARK}.md") as scratch:
-        scratch.write_text((markdown := report.as_table(rows)) + "\n", "utf-8")
+        scratch.write_text("\n".join(f"{table.markdown}\n" for table in made), "utf-8")
     if pictures and pictures.resolve() != out.resolve():
         shutil.copy(out / f"{MARK}.png", pictures)
-    yield Table(MARK, markdown)
+    yield from made
 
 
 def _rows(data: Path, out: Path, task: str, runs: dict[str, dict[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -1,12 +1,13 @@
-"""The comparison's one table and one plot."""
+"""The comparison's tables and its plot."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from edge.bench.formatting import Column, Row, as_markdown
+from edge.bench.marked_tables import Table
 from edge.cli import whole_file
 from training.comparison.forms import FORMS
 from training.comparison.scores import FIGURES
@@ -15,22 +16,35 @@ from training.evaluation.score_tables import counted, shown
 
 QUALITY_NAMES = {"detect": "AUROC", "clean": "SNR gain dB"}
 HARMS = {"clean_harm": "clean EEG", "sleep_harm": "sleep", "simulated_sleep_harm": "simulated sleep"}
-COLUMNS = (
-    Column("name", "Method"),
-    Column("steps", "Steps", ","),
-    Column("levelled", "Levelled off"),
-    Column("score", "Quality"),
-    *(Column(key, f"Harm to {what}", "z.1%") for key, what in HARMS.items()),
-    Column("ms", "ms", ".2f"),
-    *(Column(form, f"{form}: KB, ms, loss") for form in FORMS),
-    Column("thesis", "In its thesis, on other data"),
-    Column("alike", "Here"),
-)
+MARK = "comparison"
+# Each table's mark, the key of the rows that it holds, and its columns after the method's name.
+TABLES = {
+    MARK: (
+        "name",
+        [
+            Column("score", "Quality"),
+            *(Column(key, f"Harm to {what}", "z.1%") for key, what in HARMS.items()),
+            Column("ms", "ms", ".2f"),
+        ],
+    ),
+    f"{MARK}-files": ("forms", [Column(form, f"{form}: KB, ms, loss") for form in FORMS]),
+    f"{MARK}-theses": (
+        "steps",
+        [
+            Column("steps", "Steps", ","),
+            Column("levelled", "Levelled off"),
+            Column("thesis", "In its thesis, on other data"),
+            Column("alike", "Here"),
+        ],
+    ),
+}
 COLOURS = {"default": "#d55e00", "paper": "#0072b2", "tool": "#666666"}
 
 
-def as_table(rows: Sequence[Row]) -> str:
-    return as_markdown(COLUMNS, [{**row, **_cells(row)} for row in rows])
+def as_tables(rows: Sequence[Row]) -> Iterator[Table]:
+    for mark, (key, columns) in TABLES.items():
+        cells = [{**row, **_cells(row)} for row in rows if key in row]
+        yield Table(mark, as_markdown([Column("name", "Method"), *columns], cells))
 
 
 def _cells(row: Row) -> dict[str, Any]:
