@@ -25,10 +25,10 @@ def probe(recording: edge.Recording) -> np.ndarray:
     return PROBE_UV * signal / signal.std()
 
 
-def measure(recording: edge.Recording) -> list[float]:
+def measure(recording: edge.Recording, model: Path | None) -> list[float]:
     """TITLES, in the clean seconds. The third to fifth are shares of the energy that was taken there."""
     signal, rate, names = recording.signal, round(recording.sampling_rate), recording.channel_names
-    labels = np.array([each.label for each in edge.detect(signal, rate, names)])
+    labels = np.array([each.label for each in edge.detect(signal, rate, names, model=model)])
     clean = labels == "clean"
     if not clean.any():
         return [np.nan] * len(TITLES)
@@ -37,11 +37,13 @@ def measure(recording: edge.Recording) -> list[float]:
         return values[:, : len(labels) * rate].reshape(len(names), len(labels), rate)
 
     def filtered(values: np.ndarray) -> np.ndarray:
-        filter_ = Settings().new_filter(rate, len(names))
+        filter_ = Settings(cleaner=model).new_filter(rate, len(names))
         return seconds(np.hstack((filter_.push(values), filter_.flush())))  # type: ignore[union-attr]
 
     added = probe(recording)
-    after, probed = (seconds(edge.clean(each, rate, names, filter="zero-phase")) for each in (signal, signal + added))
+    after, probed = (
+        seconds(edge.clean(each, rate, names, model=model, filter="zero-phase")) for each in (signal, signal + added)
+    )
     before, put = filtered(signal), filtered(added)[:, clean]
     taken, lost = before - after, put - (probed - after)[:, clean]
     beside = clean & (np.convolve(~clean, np.ones(2 * round(BESIDE_S) + 1), "same") > 0)
@@ -64,14 +66,16 @@ def measure(recording: edge.Recording) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path, help="recordings of a cap, without gaps")
+    parser.add_argument("--model", type=Path, help="in place of the default")
+    arguments = parser.parse_args()
 
     def show(name: str, shares: list[float]) -> None:
         print(f"{name:20}" + "".join(f"{each:15.1%}" for each in shares), flush=True)
 
     print(" " * 20 + "".join(f"{title:>15}" for title in TITLES))
     rows = []
-    for path in parser.parse_args().files:
-        rows.append(measure(edge.read_recording(path)))
+    for path in arguments.files:
+        rows.append(measure(edge.read_recording(path), arguments.model))
         show(path.name, rows[-1])
     for summary in (np.nanmin, np.nanmedian, np.nanmax):
         show(summary.__name__.removeprefix("nan"), summary(rows, axis=0).tolist())

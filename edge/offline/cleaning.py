@@ -1,6 +1,6 @@
-"""Two passes over a recording: the first judges it, and the second cleans it."""
+"""The passes over a recording: one judges it, one teaches the spatial filter, and the last cleans it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Cleaning:
 
     `sources` are those that the spatial filter removes. With none, the network works alone.
     The channels that the file marks as bad cause no verdict, and nor does the reference channel.
-    Repair comes last, so that nothing learns from a rebuilt sample. Nothing is carried across a join.
+    Neither a stretch that gets rebuilt nor its fault feeds the cleaning. Nothing is carried across a join.
     """
 
     def __init__(self, reader: Reader, settings: Settings, progress: Callable[[float], None] = lambda _: None) -> None:
@@ -32,20 +32,19 @@ class Cleaning:
         if ignored >= set(names):
             ignored.clear()
         self.electrodes = Electrodes(reader, ignored)
-        survey, done = Survey(reader, settings, ignored, self.electrodes), 0
-        study = settings.new_study(reader.sampling_rate, names, reader.positions, reader.joins)
-        for chunk in reader.chunks():
+        survey = Survey(reader, settings, ignored, self.electrodes)
+        for _, chunk in _chunks(reader, lambda share: progress(share / 2)):
             survey.push(chunk)
-            if study:
-                study.push(chunk)
-            progress((done := done + chunk.shape[1]) / reader.samples)
         self.findings = survey.finish()
         self.repairs = Repairs(reader, self.electrodes, settings.repair)
         for row, first, stop in self.repairs.spans:
             self.findings.add_repair(row, first / reader.sampling_rate, stop / reader.sampling_rate)
         self.joins = len(reader.joins)
-        if study:
+        if study := settings.new_study(reader.sampling_rate, names, reader.positions, reader.joins):
+            for first, chunk in _chunks(reader, lambda share: progress((1 + share) / 2)):
+                study.push(self.repairs.blank(chunk, first))
             study.finish()
+        self._pushed = 0
         self.sources: Sequence[Source] = study.sources if study else ()
         self._parts = InParts(lambda first: _Part(reader, settings, study, first, self._note), reader.joins, len(names))
 
@@ -53,7 +52,9 @@ class Cleaning:
         self.sources = fullest([sources, self.sources])
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        return self.reference.keep(chunk, self.repairs.push(self._parts.push(self.repairs.blank(chunk))))
+        cleaned = self._parts.push(self.repairs.blank(chunk, self._pushed))
+        self._pushed += chunk.shape[1]
+        return self.reference.keep(chunk, self.repairs.push(cleaned))
 
     def flush(self) -> np.ndarray:
         cleaned = self.repairs.push(self._parts.flush())
@@ -87,6 +88,14 @@ class _Part:
 
     def flush(self) -> np.ndarray:
         return _samples(self._cleaner.flush())
+
+
+def _chunks(reader: Reader, progress: Callable[[float], None]) -> Iterator[tuple[int, np.ndarray]]:
+    """Each with its first sample."""
+    done = 0
+    for chunk in reader.chunks():
+        yield done, chunk
+        progress((done := done + chunk.shape[1]) / reader.samples)
 
 
 def _samples(given: Step | np.ndarray) -> np.ndarray:

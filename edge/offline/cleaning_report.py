@@ -51,10 +51,11 @@ def render(
         body.append(_figures(findings, quality))
     sentence = methods.of_recording(settings, cleaning, quality)
     body += [tag("h2", methods.TITLE), tag("p", sentence)]
-    if notes:
+    in_tables = cleaning.electrodes.notes() + cleaning.repairs.notes() if findings.count else []
+    if notes := [note for note in notes if note not in in_tables]:
         body += [tag("h2", "Notes"), tag("ul", *(tag("li", note) for note in notes))]
     if findings.count:
-        body += [_electrodes(cleaning.electrodes, quality, reader), _timeline(findings, cleaning.electrodes, reader)]
+        body += [_electrodes(cleaning, quality, reader), _timeline(findings, cleaning.electrodes, reader)]
         body += [tag("p", UNFILTERED)] * (not settings.filtered)
         body.append(report_averages.blink(comparison.blinks.average, reader))
         body.append(report_changes.sources(cleaning.sources, reader))
@@ -84,10 +85,10 @@ def _figures(findings: Findings, quality: Quality) -> Html:
     return tiles(figures)
 
 
-def _electrodes(electrodes: Electrodes, quality: Quality, reader: Reader) -> Html:
+def _electrodes(cleaning: Cleaning, quality: Quality, reader: Reader) -> Html:
     """A line for each cause, and the evidence on each channel folded away."""
     groups: dict[str, list[str]] = {}
-    details = []
+    electrodes, details = cleaning.electrodes, []
     for row, name in enumerate(reader.channel_names):
         cause, shares = quality.bad_channels.get(name), electrodes.fault_shares(row)
         if not cause and not shares:
@@ -102,10 +103,14 @@ def _electrodes(electrodes: Electrodes, quality: Quality, reader: Reader) -> Htm
     if quality.repaired_shares:
         repaired = (f"{name} ({percent(share)} of the time)" for name, share in quality.repaired_shares.items())
         rows.append(("repaired", f"{', '.join(repaired)}."))
+    if left := cleaning.repairs.left:
+        rows.append(("not repaired", f"{', '.join(left)}, for too few good neighbours."))
+    rows += [("in common", f"{each}.") for each in electrodes.shared_faults()]
     if not rows:
-        text = "No electrode had a fault of its own." if electrodes.overall else "The electrodes were not judged."
+        text = "No electrode had a fault." if electrodes.overall else "The electrodes were not judged."
         return join(tag("h2", "Electrodes"), tag("p", text))
-    return join(tag("h2", "Electrodes"), table(rows), tag("details", tag("summary", "The evidence"), table(details)))
+    evidence = tag("details", tag("summary", "The evidence"), table(details))
+    return join(tag("h2", "Electrodes"), table(rows), evidence if details else "")
 
 
 def _sentence(phrase: str) -> str:

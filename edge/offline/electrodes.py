@@ -76,8 +76,12 @@ class Electrodes:
         for state in (state for state in WORST_FIRST if state not in (FLAT, RAILED)):
             if names := [name for name, cause in bad.items() if cause == state]:
                 notes.append(f"{state} for most of the time: {', '.join(names)}")
+        return notes + self.shared_faults()
+
+    def shared_faults(self) -> list[str]:
+        bad = self.bad_channels()
         shared = Counter(each.shared_fault for name, each in self.overall.items() if each.shared and name not in bad)
-        return notes + [
+        return [
             f"{count} channels are {state} alike for most of the time, which points to the reference or the bias"
             for state, count in shared.items()
         ]

@@ -29,7 +29,7 @@ from edge.recordings.sidecars import not_among
 from edge.recordings.source import Channel
 from edge.recordings.writer import write_draft
 
-SURVEY_SHARE = 0.35  # of the work, roughly
+SURVEY_SHARE = 0.45  # of the work, roughly
 PREFILTERING_LETTERS = 80  # in an EDF header
 Progress = Callable[[str, float | None], None]  # the stage, and the share of it that is done
 

@@ -13,7 +13,7 @@ LEAST_PLACED = 3
 CELLS = 56
 REACH = 0.55  # from the nearest electrode, beyond which nothing is known
 SIZE, RING = 200, 66  # of the picture, and of the ring through Fpz and T7 in it
-MOST_BARS = 16
+MOST_BARS, MOST_NAMED = 16, 8
 # Blue to red through white, in steps that stay apart in grey and for the colour blind.
 _SHADES = ("#1f5fa6", "#4a8ac2", "#86b6d9", "#c3dcec", "#f6f6f4", "#f8d3bd", "#eda081", "#d5644f", "#b0202f")
 
@@ -53,6 +53,9 @@ def head_map(values: np.ndarray, names: Sequence[str], positions: Positions, ful
         if site:
             x, y = f"{middle + per_unit * site[0]:.1f}", f"{middle - per_unit * site[1]:.1f}"
             parts.append(tag("circle", tag("title", name), cx=x, cy=y, r="1.3", fill="#1c2127"))
+            if len(placed) <= MOST_NAMED:
+                anchor = "start" if site[0] < -0.9 else "end" if site[0] > 0.9 else "middle"
+                parts.append(tag("text", name[:6], x=x, y=y, dy="-4", text_anchor=anchor, class_="site"))
     return svg(SIZE, SIZE, description, parts)
 
 

@@ -32,7 +32,7 @@ class Repairs:
         for row, *ends in bad:
             self._bad[row, slice(*np.searchsorted(self._edges, ends))] = True
         self._repair = Repair(rate, names, positions=reader.positions)
-        self._blanked = self._at = 0
+        self._at = 0
         rebuilt = self._rebuilt = self._learn(reader) if bad else self._bad
         self._idle = not rebuilt.any()
         edges = self._edges.tolist()
@@ -54,9 +54,8 @@ class Repairs:
     def _mask(self, flags: np.ndarray, first: int, samples: int) -> np.ndarray:
         return flags[:, np.searchsorted(self._edges, np.arange(first, first + samples), "right") - 1]
 
-    def blank(self, raw: np.ndarray) -> np.ndarray:
+    def blank(self, raw: np.ndarray, first: int) -> np.ndarray:
         """What will be rebuilt counts as lost, or the filters would ring with a fault long before and after it."""
-        first, self._blanked = self._blanked, self._blanked + raw.shape[1]
         return raw if self._idle else np.where(self._mask(self._rebuilt, first, raw.shape[1]), np.nan, raw)
 
     def push(self, cleaned: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from edge.dsp.positions import sites_of
 from edge.html_page import Html, figure, join, tag
 from edge.offline import charts
-from edge.offline.averages import Average, Responses
+from edge.offline.averages import LEAST_BLINKS, Average, Responses
 from edge.offline.head_maps import head_map
 from edge.recordings import Reader
 
@@ -17,11 +17,12 @@ PEAK_S = 0.05  # to each side of a blink's peak
 
 
 def blink(average: Average | None, reader: Reader) -> Html:
-    if not average:
-        return Html()
+    if not average or not average.sizes_uv().any():
+        return join(tag("h2", "The average blink"), tag("p", f"Fewer than {LEAST_BLINKS} blinks were found."))
     names, sizes_uv = reader.channel_names, average.sizes_uv()
     peaks_uv = average.pair[..., np.abs(average.times_s) <= PEAK_S].mean(axis=2)
     by_size = np.argsort(-np.abs(np.nan_to_num(peaks_uv[0])), kind="stable").tolist()
+    by_size = [row for row in by_size if sizes_uv[0, row]]
     largest = by_size[0]
     rows = list(dict.fromkeys([largest, int(sizes_uv[1].argmax()), by_size[len(by_size) // 2], by_size[-1]]))
     full_uv = max(abs(float(np.nan_to_num(peaks_uv[0, largest]))), 1e-6)
@@ -48,10 +49,11 @@ def responses(found: Responses, reader: Reader) -> Html:
     if not figures:
         return Html()
     text = (
-        "Without an artifact, the two lines should agree: where they part, cleaning has taken brain signal or an "
-        "artifact too small to be flagged. With one, the dark line should come to resemble that of the other trials. "
-        "Shown are the channel that changed most, the one with the largest response, and one near Pz. Each figure has "
-        "its own scale. A change is an RMS over all channels, as a share of the response before."
+        "In trials without an artifact, the two lines should agree: where they part, cleaning has taken brain "
+        "signal, or steady muscle and eye movements too small to be flagged. In those with one, the dark line should "
+        "come to resemble that of the others. Shown are the channel that changed most, the one with the largest "
+        "response, and one near Pz. Each figure has its own scale, and counts its trials. A change is an RMS over all "
+        "channels, as a share of the response before."
     )
     text += f" Rarer events are not shown: {', '.join(found.unshown[:24])}." * bool(found.unshown)
     content = tag("div", *figures, class_="pairs")
@@ -69,11 +71,11 @@ def _event(text: str, pair: tuple[Average, Average], names: list[str], usual: li
     rows = list(dict.fromkeys(rows))[:SHOWN_CHANNELS] or [0]
     figures = []
     for average, which in zip(pair, ("without", "with"), strict=True):
-        caption = f"{text}: {average.count or 'no'} trial{'s' * (average.count != 1)} {which} an artifact"
+        caption = f"{text}: {average.count or 'none'} {which} an artifact"
         chart = Html()
         if average.count:
             before, _, change = np.linalg.norm(average.sizes_uv(), axis=1)
-            caption += f", changed by {change / max(before, 1e-9):.0%}"
+            caption += f", {change / max(before, 1e-9):.0%} change"
             chart = charts.averages(average, rows, names, 1.0, "An evoked response")
         figures.append(figure(caption, chart))
     return figures

@@ -43,10 +43,10 @@ def changes(comparison: Comparison, reader: Reader) -> Html:
             most = tag("p", f"Most at {reader.channel_names[top]}, {percent(float(values[top]))}")
             maps.append(figure(f"{low}\u2013{high} Hz", join(picture, most)))
     advice = (
-        f"The maps show the change in all clean seconds, from none in white to {FULL_CHANGE:.0%} in deep red. "
-        "Slow change on the "
-        "forehead is the mark of the eyes, and fast change at the rim that of muscle. Change from 4 to 13 Hz at the "
-        "middle or back of the head is likely to be brain signal: if it matters to you, try --strength low or --remove."
+        f"The maps show the change in all clean seconds, from none in white to {FULL_CHANGE:.0%} in deep red. Slow "
+        "change on the forehead is the mark of the eyes, and fast change at the rim that of muscle. Change from 4 to "
+        "13 Hz at the middle or back of the head is likely to be brain signal: if that matters to you, try "
+        "--strength low or --remove."
     )
     return join(*parts, *[tag("p", advice), tag("div", *maps, class_="maps")] * bool(maps))
 
@@ -61,7 +61,7 @@ def sources(found: Sequence[Source], reader: Reader) -> Html:
         pattern = np.asarray(source.pattern, float)
         peak = float(pattern[np.nan_to_num(np.abs(pattern)).argmax()]) or 1.0
         picture = head_map(pattern / peak, reader.channel_names, reader.positions, 1.0, "A removed source")
-        maps.append(figure(source.name if source.kind in source.name else f"{source.name} ({source.kind})", picture))
+        maps.append(figure(source.name, picture))
     text = (
         "A spatial filter removed these sources, beside what the network took by itself. Each map shows how strongly "
         "a source reaches each channel, with the nose up and red and blue for the two signs. A blink should lie on the "
