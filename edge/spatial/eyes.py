@@ -9,15 +9,16 @@ from edge.spatial.sources import BLINK, GLANCE, VERTICAL, EyeFilter, contrast, q
 
 TICK_HZ = 16
 TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a moment counts as the eyes', and in full
-RIDGE, RIDGE_TICKS = 0.01, 1.0  # the second grows the first while there are few ticks for each channel
+RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are few ticks for each channel
 LEAST_TICKS = 2 * TICK_HZ
 WILD = 16.0  # times a channel's usual power, above which a moment counts for less
 LEAST_CONTRAST = 12.0
 LEAST_AGREED = 0.5
-VERTICAL_CONTRAST = 1e9
+VERTICAL_CONTRAST = 8.0
 MOST_LEAK = 0.45
 QUIET_SHARE = 0.3
 SPAN_TICKS = 8
+FRONT, AGAIN, GQ = 0.7, 6.0, 0.6
 
 
 class Ticks(NamedTuple):
@@ -46,16 +47,24 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         return None
     covariance = ridged((signal * rest) @ signal.T / ticks, RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
     maps = _vertical_maps(recent, taught, covariance, layout, live)
-    glance = glance_map(signal, recent.eye_uv, maps.get(BLINK), layout.glance, layout.placed & live)
+    glance = glance_map(signal, maps.get(BLINK), layout.glance, layout.placed & live)
     if glance is not None:
         maps[GLANCE] = glance
     if not maps:
         return None
     found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance, live)
+    if GLANCE in maps and AGAIN:
+        # With the glances in the covariance, the weights would use any error of their map to let them through.
+        sideways = np.convolve((found.weights[-1] @ signal) ** 2, np.ones(3) / 3, "same")
+        rest /= np.maximum(sideways / (AGAIN * quantile(sideways, QUIET_SHARE) + 1), 1) ** 2
+        covariance = ridged((signal * rest) @ signal.T / rest.sum(), RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
+        found = EyeFilter(found.names, found.maps, covariance, live)
     spans = signal.shape[1] // SPAN_TICKS * SPAN_TICKS
     powers = np.vstack(((found.weights @ signal) ** 2, found.misfit(signal)))[:, -spans:]
     powers = powers.reshape(len(powers), -1, SPAN_TICKS).mean(axis=2)
     found.quiet_uv2 = np.minimum(quantile(powers[:-1], QUIET_SHARE), found.quiet_uv2) + 1
+    if GLANCE in maps:
+        found.quiet_uv2[-1] *= GQ
     found.usual_misfit = float(quantile(powers[-1], 0.6)) + 0.1
     return found
 
@@ -105,4 +114,4 @@ def _frontal(pattern: np.ndarray, layout: Layout, live: np.ndarray) -> bool:
     if known.sum() < live.sum() / 2:
         return True
     expected, sizes = np.abs(layout.blink[known]), np.abs(pattern - quantile(pattern[live], 0.5))[known]
-    return bool(expected.max() > 0.15 and sizes[expected > 0.65 * expected.max()].max() > 0.9 * sizes.max())
+    return bool(expected.max() > 0.15 and sizes[expected > 0.65 * expected.max()].max() > FRONT * sizes.max())

@@ -7,17 +7,17 @@ from edge.spatial.sources import quantile, ridged, unit_peak
 LEAST_PLACED = 6
 LEAST_REACH = 0.45  # of a glance, on each side of the head: F7 and AF7 have more, and Fp1 and C3 less
 STEP_TICKS = 2
-LARGE = 3.5  # standard deviations of a step
+LARGE = 3.0  # standard deviations of a step
 LEAST_STEP_UV = 12.0
-LEAST_GLANCES = 1
+LIFT, LEAST_ALIKE, LEAST_LONE, PRIOR_STEPS, PRIOR = 2.0, 0.3, 0.04, 2.0, True
 MOST_REBOUND = 0.75
 LEAST_LIKENESS, LEAST_BALANCE = 0.7, 0.25
-RIDGE = 0.05
+RIDGE = 0.2
 ROUNDS = 2
 
 
 def glance_map(
-    signal: np.ndarray, eye_uv: np.ndarray, blink: np.ndarray | None, expected: np.ndarray, placed: np.ndarray
+    signal: np.ndarray, blink: np.ndarray | None, expected: np.ndarray, placed: np.ndarray
 ) -> np.ndarray | None:
     """From (channels, ticks) of slow signal. A glance is a step that is opposite on the two sides of the head."""
     expected = expected * placed
@@ -28,44 +28,35 @@ def glance_map(
     calm = 1 / np.maximum(power / (4 * quantile(power, 0.5) + 1), 1)
     covariance = ridged((steps * calm) @ steps.T / calm.sum(), RIDGE)
     # Neither the reference nor a blink is to count as a glance.
-    for nuisance in (placed * 1.0, *([] if blink is None else [blink])):
-        covariance += 100 * covariance.trace() / len(signal) * np.outer(nuisance, nuisance)
-    inverse = np.linalg.inv(covariance + np.diag(1e9 * ~placed))
-    pattern, weights = expected, inverse @ expected
+    others = np.array([placed * 1.0, *([] if blink is None else [blink])]).T
+    unwanted = covariance + 100 * covariance.trace() / len(signal) * others @ others.T + np.diag(1e9 * ~placed)
+    inverse, lifts = np.linalg.inv(unwanted), np.zeros(len(power))
     if blink is not None:
-        steered = np.linalg.solve(ridged((steps * calm) @ steps.T / calm.sum(), RIDGE), blink)
+        steered = np.linalg.solve(covariance, blink)
         lifts = np.abs(steered @ steps) / (steered @ blink)
+    pattern = expected
     for _ in range(ROUNDS):
-        sizes = weights @ steps / (weights @ pattern)
-        chosen = _lone_steps(sizes)
-        if blink is not None:
-            chosen = chosen[_nearby(lifts, chosen).max(axis=1) < 2 * np.abs(sizes[chosen])]
-        chosen = chosen[_likeness(steps[placed][:, chosen] * np.sign(sizes[chosen]), expected[placed]) > 0.45]
-        if len(chosen) < LEAST_GLANCES:
-            return None
-        votes = sizes[chosen] / np.maximum(np.abs(sizes[chosen]) / quantile(np.abs(sizes[chosen]), 0.7), 1) ** 2
-        pattern = steps[:, chosen] @ votes / (sizes[chosen] @ votes)
         weights = inverse @ pattern
+        sizes = weights @ steps / (weights @ pattern)
+        bar = max(LARGE * 1.48 * float(quantile(np.abs(sizes), 0.5)), LEAST_STEP_UV)
+        large = np.flatnonzero(np.abs(sizes) > bar)
+        large = large[_nearby(lifts, large).max(axis=1) < LIFT * np.abs(sizes[large])]
+        large = large[_likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_ALIKE]
+        if not len(large):
+            return expected if PRIOR and blink is not None else None
+        votes = np.sign(sizes[large]) * np.minimum(np.abs(sizes[large]), 2 * bar)
+        prior = PRIOR_STEPS * bar**2
+        pattern = (steps[:, large] @ votes + prior * expected) / (sizes[large] @ votes + prior)
+    # A spike or a rhythm undoes each step at once.
+    around = _nearby(sizes, large) / sizes[large, None]
+    lone = np.count_nonzero((around.max(axis=1) <= 1) & (around.min(axis=1) > -MOST_REBOUND))
     # Looking sideways moves the lids too. That part is the blink's source, and is judged as such.
-    others = np.array([placed * 1.0, *([] if blink is None else [blink])]).T[placed]
-    own = pattern[placed] - others @ np.linalg.lstsq(others, pattern[placed])[0]
-    right, left = (
-        (own * expected[placed])[expected[placed] > 0].sum(),
-        (own * expected[placed])[expected[placed] < 0].sum(),
-    )
-    if _likeness(own[:, None], expected[placed])[0] < LEAST_LIKENESS or min(left, right) < LEAST_BALANCE * max(
-        left, right
-    ):
-        return None
-    return unit_peak(pattern)
-
-
-def _lone_steps(sizes: np.ndarray) -> np.ndarray:
-    """The places of large steps that are not undone at once, as those of a spike or a rhythm are."""
-    bar = max(LARGE * 1.48 * float(quantile(np.abs(sizes), 0.5)), LEAST_STEP_UV)
-    places = np.flatnonzero(np.abs(sizes) > bar)
-    around = _nearby(sizes, places) / sizes[places, None]
-    return places[(around.max(axis=1) <= 1) & (around.min(axis=1) > -MOST_REBOUND)]
+    own = pattern[placed] - others[placed] @ np.linalg.lstsq(others[placed], pattern[placed], rcond=None)[0]
+    left, right = (own @ side[placed] for side in (np.minimum(expected, 0), np.maximum(expected, 0)))
+    alike = _likeness(own[:, None], expected[placed])[0] > LEAST_LIKENESS
+    if lone > LEAST_LONE * len(large) and alike and min(left, right) > LEAST_BALANCE * max(left, right):
+        return unit_peak(pattern)
+    return expected if PRIOR and blink is not None else None
 
 
 def _nearby(values: np.ndarray, places: np.ndarray) -> np.ndarray:

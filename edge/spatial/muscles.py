@@ -8,7 +8,7 @@ ABOVE_HZ = 15.0  # only what lies above this is taken from a muscle's source
 LOW_HZ, HIGH_HZ = (6.0, 9.5, 13.0), (22.0, 26.0, 30.0, 34.0, 38.0, 42.0)
 LEAST_WINDOWS = 8
 # The power at high frequencies against that at low ones, from which a source is taken at all, and in full.
-FLATNESS = {"low": (0.8, 1.4), "normal": (0.35, 0.7), "high": (0.25, 0.5)}
+FLATNESS = {"low": (0.8, 1.4), "normal": (0.45, 1.05), "high": (0.3, 0.6)}
 MOST_PEAK = 3.0  # one frequency against the middle one, above which it is a rhythm
 LEAST_UV2_PER_HZ = 0.3
 RIDGE = 0.003

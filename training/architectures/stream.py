@@ -131,7 +131,8 @@ class StreamNetwork(Network):
     def calibrate(self, batches: Sequence[Batch]) -> None:
         provenance, stream = self.spec.provenance, self.spec.stream
         if stream and provenance.get("dataset") == "mixtures" and "fine_tuned_from" not in provenance:
-            self.spec = replace(self.spec, thresholds=SENSITIVITIES, stream=replace(stream, strengths=STRENGTHS))
+            stream = replace(stream, strengths=STRENGTHS, spatial=True)
+            self.spec = replace(self.spec, thresholds=SENSITIVITIES, stream=stream)
 
     def optimizer(self) -> torch.optim.Optimizer:
         filters = [self.bank.weight, self.synthesis.weight]
