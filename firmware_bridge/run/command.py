@@ -15,6 +15,7 @@ from firmware_bridge.boards.choose import make_source
 from firmware_bridge.boards.names import DEMO, known_boards
 from firmware_bridge.outputs.decisions import DecisionTally
 from firmware_bridge.outputs.printing import Log
+from firmware_bridge.outputs.spatial import SpatialNews
 from firmware_bridge.outputs.tally import Tally
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.config_file import render_config
@@ -62,7 +63,8 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
         # The view shows the messages itself, and they would tear it.
         tally = Tally(source.sampling_rate, (lambda _: None) if viewing and sys.stderr.isatty() else log.say)
         decided = session.decisions and DecisionTally(session.decisions.model.spec.labels)
-        session.outputs += [tally, decided] if decided else [tally]
+        spatial = SpatialNews(session.stream, source.sampling_rate, session.spatial_lack, config.lookahead, tally.note)
+        session.outputs += [tally, decided, spatial] if decided else [tally, spatial]
         with Wiring(session, source, config, tally) as wiring:
             wiring.add_alerts()
             saver = wiring.add_saver() if config.save else None
@@ -70,6 +72,8 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
                 wiring.add_lsl()
             source.open()
             log.say(f"{source.name}: {len(source.channel_names)} channels at {source.sampling_rate:g} Hz")
+            if session.cleans:
+                log.say(spatial.opening())
             if config.web:
                 wiring.add_page(saver, log.say)
             if config.cleans and not (viewing or config.decoder or config.save or config.lsl or config.web):
@@ -80,7 +84,8 @@ def _run(config: Config, duration_s: float | None, quiet: bool) -> int:
                 wiring.add_lines()
             session.run(signals.received, duration_s)
         # The warning is repeated, since the verdicts have long scrolled it away.
-        lines = [line for part in (tally, decided, session.electrodes, saver) if part for line in part.summary()]
+        parts = tally, decided, spatial, session.electrodes, saver
+        lines = [line for part in parts if part for line in part.summary()]
         for line in filter(None, (*lines, source.shift_warning)):
             log.say(line)
     return 1 if saver and saver.failed else 0

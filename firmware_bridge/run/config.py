@@ -42,6 +42,7 @@ class Config:
     strength: str = "normal"
     remove: tuple[str, ...] = ()
     repair: bool = False
+    lookahead: bool = True
     detector: str = ""
     cleaner: str = ""
     decoder: str = ""
@@ -66,7 +67,8 @@ class Config:
     @property
     def cleans(self) -> bool:
         """Whether anything asks for the cleaned signal."""
-        return bool(self.clean or self.remove or self.repair or self.cleaner or self.save or self.lsl or self.web)
+        choices = self.remove, self.repair, not self.lookahead, self.cleaner
+        return any((self.clean, *choices, self.save, self.lsl, self.web))
 
     @property
     def shipped_model(self) -> str:
@@ -98,6 +100,8 @@ class Config:
             raise ConfigError(f"the builtin driver reads {' and '.join(BUILTIN_BOARDS)}, not {self.board}: use auto")
         if self.serial and self.serial == self.port:
             raise ConfigError(f"{self.port!r} is both the board's port and the alert port; give each its own")
+        if not self.lookahead and self.remove and "eye" not in self.remove:
+            raise ConfigError(f"remove is {','.join(self.remove)}, but with no look-ahead only eye can be removed")
         pins = [pin for pin in (self.led, self.buzzer, *self.rgb_led) if pin is not None]
         for pin in pins:
             if pins.count(pin) > 1:
@@ -204,6 +208,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("sensitivity", "strength"), _choice(LEVELS)),
     **dict.fromkeys(("led", "buzzer"), _pin),
     **dict.fromkeys(("channels", "channel_names"), _channels),
+    "lookahead": _switch,
     "board": _board,
     "driver": _choice(DRIVERS),
     "board_options": _board_options,

@@ -44,10 +44,15 @@ def make_parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("detection and cleaning").add_argument
     add("--sensitivity", choices=LEVELS, help="how readily a window is flagged (default: normal)")
     add("--hop-s", metavar="S", help=f"seconds between verdicts (default: {Config.hop_s})")
-    add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web, --remove, --repair and --cleaner imply it")
+    add("--clean", **switch, help="subtract artifacts; --save, --lsl, --web and most flags on cleaning imply it")
     add("--strength", choices=LEVELS, help="how readily the cleaner acts (default: normal)")
     add("--remove", metavar="KINDS", help="subtract only these, such as eye,muscle (default: all kinds)")
     add("--repair", **switch, help="rebuild bad electrodes from the others, in the cleaned signal")
+    add(
+        "--lookahead",
+        action=argparse.BooleanOptionalAction,
+        help="with --no-lookahead, cleaned samples come with no delay, and only the eyes' artifacts are removed",
+    )
     add("--detector", metavar="MODEL", help="your own detector from edge-quantize, or 'small', a lighter default")
     add("--cleaner", metavar="MODEL", help="your own cleaner, or 'small'")
 

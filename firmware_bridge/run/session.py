@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from edge.decoding import Decision, Decisions
+from edge.models.front import Front
 from edge.models.loading import resolve_model
+from edge.spatial.learner import spatial_lack
 from edge.stream import Stream
 from edge.verdicts import Verdict
 from firmware_bridge.boards import Source
@@ -37,19 +39,23 @@ class Session:
         model = resolve_model(config.detector or config.shipped_model, "detect", live=source.realtime)
         decoder = resolve_model(config.decoder, "decode") if config.decoder else None
         self.cleans = config.cleans or bool(decoder and decoder.spec.decodes == "cleaned")
+        cleaning = config.cleaner or config.shipped_model
+        cleaner = resolve_model(cleaning, "clean", live=source.realtime) if self.cleans else None
+        self.spatial_lack = spatial_lack(Front(cleaner, rate, names)) if cleaner else ""
+        if config.remove and not (self.spatial_lack or {"eye", "muscle"}.intersection(config.remove)):
+            self.spatial_lack = "it removes only eye and muscle"
         self.stream = Stream(
             rate,
             names,
             config.hop_s,
             model=model,
-            cleaner=resolve_model(config.cleaner or config.shipped_model, "clean", live=source.realtime)
-            if self.cleans
-            else None,
+            cleaner=cleaner,
             sensitivity=config.sensitivity,
             rail_uv=source.rail_uv,
             strength=config.strength,
             remove=config.remove or None,
             positions=source.positions,
+            lookahead=config.lookahead,
             repair=config.repair,
             bad_channels=source.bad_channels,
             clean=self.cleans,

@@ -1,0 +1,37 @@
+"""What edge-run says of the spatial filter, and --no-lookahead."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from firmware_bridge.outputs.spatial import SpatialNews
+from firmware_bridge.run.command import main
+from tests.support.released import RELEASED
+
+
+def test_a_source_that_comes_and_goes_does_not_fill_the_log():
+    stream, notes, second = SimpleNamespace(), [], np.zeros((1, 100))
+    news = SpatialNews(stream, 100, "", True, lambda *note: notes.append(note))
+    for at, names in enumerate([[]] * 4 + [["blink"], []] * 16 + [[]] * 3 + [["blink", "glance", "glance"]]):
+        stream.sources = [SimpleNamespace(name=name) for name in names]
+        news.push(SimpleNamespace(raw=second, cleaned=second, raw_start=100 * at))
+    assert notes == [
+        (5, "the spatial filter removes: blink"),
+        (36, "the network cleans alone again"),
+        (40, "the spatial filter removes: blink, glance"),
+    ]
+    assert news.summary() == ["the spatial filter was at work for 42 % of the run"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "said"),
+    [
+        (["--cleaner", RELEASED / "stream.onnx"], 0, "the network cleans alone, with no spatial filter: the model"),
+        (["--cleaner", RELEASED / "stream.onnx", "--no-lookahead"], 1, "only the spatial filter cleans with no look"),
+        (["--remove", "muscle", "--no-lookahead"], 1, "only eye can be removed"),
+    ],
+)
+def test_it_says_why_there_is_no_spatial_filter(capsys, flags, code, said):
+    assert main(["--demo", "--duration", "0.1", *map(str, flags)]) == code
+    assert said in capsys.readouterr().err
