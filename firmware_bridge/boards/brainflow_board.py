@@ -244,7 +244,9 @@ class BrainFlowBoard(Measuring):
     def _failure(self, error: Any) -> SourceError:
         code = str(error).split(":")[0]
         remedy = _REMEDIES.get(code, cyton.NO_ANSWER if self._is_cyton else "switch it on and bring it within range")
-        if (need := need_of(self._board)) and need.flag:
+        if (need := need_of(self._board)) and need.bluetooth and code not in _REMEDIES:
+            remedy = "switch it on, bring it within range, disconnect it from any phone, and check that Bluetooth is on"
+        if need and need.flag:
             library = Path(self._brainflow.__file__ or "").with_name("lib") / need.library
             if code == "UNSUPPORTED_BOARD_ERROR" or (platform.system() == "Linux" and not library.exists()):
                 remedy = f"build BrainFlow with {need.flag}, as {BUILD_HELP} describes"

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Iterator
 
+from edge.cli import StopSignals
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.boards.impedance import OPEN_KOHM, REFERENCE
@@ -38,7 +39,7 @@ def check_battery(subject: Subject) -> Iterator[Finding]:
 def check_impedance(subject: Subject) -> Iterator[Finding]:
     if subject.source is None or not subject.source.measures_impedance:
         raise EdgeError("only a Cyton, a Daisy and a Ganglion measure impedance: name one with --board")
-    with _board(subject) as source:
+    with StopSignals(), _board(subject) as source:  # so that the test current ends when the terminal closes too
         print("Measuring each electrode's impedance. Sit still.", file=sys.stderr)
         source.request_impedance()
         while source.measuring_impedance:

@@ -78,6 +78,8 @@ def _examine(args: argparse.Namespace) -> int:
     subject, found = Subject(args), []
     for name in names:
         for status, message in _findings(name, subject, config_is_checked="config" in names):
+            if status == "fail" and any(each["message"] == message for each in found):
+                status, message = "skip", "mend the problem above first"
             found.append({"check": name, "status": status, "message": message})
             if not args.json:
                 text = printable(message)

@@ -10,7 +10,9 @@ from edge.bench.machine import condition
 from edge.errors import EdgeError
 from firmware_bridge import box
 from firmware_bridge.boards.bluetooth.radio import BLOCKED, NO_ADAPTER
+from firmware_bridge.boards.bluetooth.search import check_adapter
 from firmware_bridge.boards.brainflow_builds import need_of
+from firmware_bridge.boards.choose import builtin_extra
 from firmware_bridge.boards.names import BLUETOOTH_BOARDS, CYTONS, PIEEGS
 from firmware_bridge.boards.pieeg.board import spi_devices
 from firmware_bridge.boards.ports import find_dongle, is_serial_port, open_port
@@ -32,7 +34,9 @@ def check_ports(subject: Subject) -> Iterator[Finding]:
     if config.board in PIEEGS:
         yield _spi(config.board, config.port)
     elif bluetooth and not is_serial_port(config.port):
-        if SYS.is_dir():
+        if builtin_extra(config) and subject.uses_builtin:
+            yield _searching()
+        elif SYS.is_dir():
             yield _bluetooth()
         elif not ports:
             raise Unchecked("only Linux shows the state of its Bluetooth adapter")
@@ -58,6 +62,15 @@ def _spi(board: str, port: str) -> Finding:
         return Finding("ok", f"{' and '.join(map(str, spi_devices(board, port)))} can be used")
     except EdgeError as error:
         return Finding("fail", str(error))
+
+
+def _searching() -> Finding:
+    """This also finds an adapter that is switched off, a service that is down and a missing permission."""
+    try:
+        check_adapter()
+    except EdgeError as error:
+        return Finding("fail", str(error))
+    return Finding("ok", "Bluetooth is on, and can look for headsets")
 
 
 def _bluetooth() -> Finding:

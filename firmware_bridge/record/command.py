@@ -12,11 +12,13 @@ from pathlib import Path
 from edge.cli import StopSignals, add_version_flag, printable, run_command, say
 from edge.errors import EdgeError
 from edge.recordings import BdfRecorder
+from firmware_bridge import box
 from firmware_bridge.boards import Source
 from firmware_bridge.boards.board_flags import add_source_options, config_from
 from firmware_bridge.boards.choose import Picked, make_source
 from firmware_bridge.boards.names import DEMO
 from firmware_bridge.boards.simulated import SimulatedBoard
+from firmware_bridge.outputs.dating import NEVER_SET
 from firmware_bridge.record.cues import ACTIONS, MIN_SPAN_S, REACTION_S, RESTS, Cue, parse_cue, schedule, total_s
 from firmware_bridge.record.session import Listener, Session
 
@@ -96,6 +98,8 @@ def _run(arguments: argparse.Namespace) -> None:
         listener = Listener(source)
         listener.check()
         with BdfRecorder(arguments.out, source.sampling_rate, source.channel_names) as recorder:
+            if box.clock_source() is None:
+                recorder.annotate(0, 0, NEVER_SET)
             session = Session(listener, recorder, arguments.reaction, prompted)
             try:
                 session.run(cues)

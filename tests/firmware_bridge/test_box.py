@@ -20,6 +20,7 @@ from firmware_bridge.outputs.dating import NAME, NEVER_SET, SET_LATER, next_path
 from firmware_bridge.outputs.saving import Saver
 from firmware_bridge.outputs.tally import Tally
 from firmware_bridge.outputs.web.page import LivePage
+from firmware_bridge.record.command import main as record
 from tests.support.box import pi  # noqa: F401
 from tests.support.browser import PHONE, chromium, fetch, fetch_json, find_chromium
 from tests.support.running import wait_for
@@ -54,6 +55,11 @@ def test_a_file_and_the_doctor_say_that_the_clock_was_never_set(pi, tmp_path, ca
     assert f"the clock was never set, so the start is wrong in {path.name}" in saver.summary()
     assert doctor(["--only", "clock"]) == 0
     assert "WARN  clock       the clock was never set" in capsys.readouterr().out
+
+
+def test_a_cued_recording_is_marked_too(pi, tmp_path):
+    assert record([str(tmp_path / "cued.bdf"), "--demo", "--fast", "--rounds", "1"]) == 0
+    assert marks(tmp_path / "cued.bdf") == [NEVER_SET]
 
 
 @pytest.mark.parametrize(

@@ -166,4 +166,5 @@ class Unicorn(Headset):
                     if command == b"\x61\x7c\x87":
                         self.start()
                     link.sendall(bytes(3))
-                link.sendall(b"".join(data for _, data in self.notifications()))
+                with suppress(ConnectionError):  # a last command may still wait to be read
+                    link.sendall(b"".join(data for _, data in self.notifications()))

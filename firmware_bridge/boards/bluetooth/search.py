@@ -70,6 +70,16 @@ class Search:
         return [device for device in found.values() if device.address not in {each.address for each in taken}], taken
 
 
+def check_adapter() -> None:
+    """Raise what a search would, if Bluetooth itself is at fault."""
+
+    async def scan_for_no_time(bleak: Any) -> None:
+        async with bleak.BleakScanner():
+            pass
+
+    run(scan_for_no_time(load_bleak()), SPARE_S, "cannot use Bluetooth", "restart it")
+
+
 async def _connected() -> tuple[list[Any], list[Any]]:
     """The devices that BlueZ is connected to: the idle ones, and those that are being read.
 

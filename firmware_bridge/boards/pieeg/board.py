@@ -78,7 +78,7 @@ def spi_devices(board: str, port: str = "") -> list[Path]:
     devices = [first, first.with_suffix(".1")] if board == PIEEG_16 else [first]
     for device in devices:
         if not os.path.exists(device):  # noqa: PTH110
-            raise SourceError(f"there is no {device}: put dtparam=spi=on in config.txt, and reboot")
+            raise SourceError(f"there is no {device}: on a Pi, put dtparam=spi=on in config.txt, and reboot")
         if not os.access(device, os.R_OK | os.W_OK):
             raise SourceError(f"no permission to use {device}: run sudo usermod -aG spi $USER, and log in again")
     return devices

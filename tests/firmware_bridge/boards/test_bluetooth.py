@@ -124,7 +124,7 @@ def test_the_wrong_kind_of_muse_is_named(add):
 def test_each_absence_gets_one_line_with_its_remedy_from_both_commands(add, board, capsys):
     def said():
         flags = ["--board", board, "--driver", "builtin"]
-        assert run(flags) == doctor([*flags, "--only", "electrodes,battery", "--json"]) == 1
+        assert run(flags) == doctor([*flags, "--only", "ports,electrodes,battery", "--json"]) == 1
         out, err = capsys.readouterr()
         line, findings = err.splitlines()[0].removeprefix("edge-run: "), json.loads(out)["findings"]
         assert [each["message"] for each in findings if each["status"] == "fail"] == [line]

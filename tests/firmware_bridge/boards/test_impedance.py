@@ -1,5 +1,7 @@
 """Impedance, against an emulated Cyton whose electrodes are known resistors."""
 
+import subprocess
+import sys
 import time
 
 import numpy as np
@@ -12,6 +14,7 @@ from firmware_bridge.boards.impedance import OPEN_KOHM
 from firmware_bridge.doctor.command import main as doctor
 from tests.support.cyton import EmulatedCyton
 from tests.support.reading import Reading
+from tests.support.running import wait_for
 
 KOHM = [1, 5, 20, 100, 330, 2000, 5600, 1e6]
 
@@ -74,6 +77,15 @@ def test_closing_in_the_middle_puts_the_settings_back(tmp_path, driver):
             source.request_impedance()
             Reading(source).until(lambda: board.lead_off)
         assert (board.settings, board.lead_off, source.measuring_impedance) == ({}, {}, False)
+
+
+def test_a_doctor_that_is_told_to_stop_puts_the_settings_back(tmp_path):
+    with EmulatedCyton(tmp_path / "cyton", eeg(8)) as board:
+        flags = ["--board", "cyton", "--port", board.port, "--driver", "builtin", "--only", "impedance"]
+        with subprocess.Popen([sys.executable, "-m", "firmware_bridge.doctor.command", *flags]) as child:
+            wait_for(lambda: board.lead_off)
+            child.terminate()
+        assert (child.returncode, board.settings, board.lead_off) == (130, {}, {})
 
 
 def test_a_board_that_drops_out_in_the_middle_is_reset_before_its_eeg_is_believed(tmp_path):

@@ -67,7 +67,7 @@ def test_a_shield_that_cannot_be_read_is_named(shield, name, settings, said):
 def test_spi_that_is_switched_off_gets_its_remedy(shield, tmp_path, capsys):
     (tmp_path / "spidev0.0").unlink()
     assert main(["--board", "pieeg"]) == 1
-    assert capsys.readouterr().err.endswith("spidev0.0: put dtparam=spi=on in config.txt, and reboot\n")
+    assert capsys.readouterr().err.endswith("spidev0.0: on a Pi, put dtparam=spi=on in config.txt, and reboot\n")
 
 
 def test_a_sampler_that_is_killed_is_started_again(shield, monkeypatch):
