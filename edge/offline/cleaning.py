@@ -7,11 +7,11 @@ import numpy as np
 from edge.offline.electrodes import Electrodes, marked_bad
 from edge.offline.parts import InParts
 from edge.offline.reference import Reference
+from edge.offline.removed import Removed
 from edge.offline.repairs import Repairs
 from edge.offline.settings import Settings
 from edge.offline.survey import Survey
 from edge.recordings import Reader
-from edge.spatial.sources import Source, fullest
 from edge.spatial.study import Study
 from edge.stream import Step, Stream
 
@@ -20,7 +20,7 @@ class Cleaning:
     """Reads the whole recording for its `findings` and `electrodes`, and tells `progress` the share that is read.
     Then push the reader's chunks, and get them back cleaned.
 
-    `sources` are those that the spatial filter removes. With none, the network works alone.
+    `removed` has the sources that the spatial filter removes. With none, the network works alone.
     The channels that the file marks as bad cause no verdict, and nor does the reference channel.
     Neither a stretch that gets rebuilt nor its fault feeds the cleaning. Nothing is carried across a join.
     """
@@ -45,11 +45,12 @@ class Cleaning:
                 study.push(self.repairs.blank(chunk, first))
             study.finish()
         self._pushed = 0
-        self.sources: Sequence[Source] = study.sources if study else ()
-        self._parts = InParts(lambda first: _Part(reader, settings, study, first, self._note), reader.joins, len(names))
-
-    def _note(self, sources: Sequence[Source]) -> None:
-        self.sources = fullest([sources, self.sources])
+        removed = self.removed = Removed()
+        if study:
+            second = round(reader.sampling_rate)
+            for first in range(0, reader.samples, second):
+                removed.add(study.lesson_at(first).sources, min(second, reader.samples - first))
+        self._parts = InParts(lambda first: _Part(reader, settings, study, first, removed), reader.joins, len(names))
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
         cleaned = self._parts.push(self.repairs.blank(chunk, self._pushed))
@@ -67,24 +68,20 @@ class Cleaning:
 
 
 class _Part:
-    """Cleans one stretch without a join. A causal cleaner learns as it goes, and tells `note` its sources."""
+    """Cleans one stretch without a join. A causal cleaner learns as it goes, and adds its sources to `removed`."""
 
-    def __init__(
-        self,
-        reader: Reader,
-        settings: Settings,
-        study: Study | None,
-        first: int,
-        note: Callable[[Sequence[Source]], None],
-    ) -> None:
+    def __init__(self, reader: Reader, settings: Settings, study: Study | None, first: int, removed: Removed) -> None:
         self._cleaner = settings.new_cleaner(reader.sampling_rate, reader.channel_names, reader.positions, study, first)
-        self._note = note
+        self._removed, self._second = removed, round(reader.sampling_rate)
 
     def push(self, chunk: np.ndarray) -> np.ndarray:
-        cleaned = _samples(self._cleaner.push(chunk))
-        if isinstance(self._cleaner, Stream):
-            self._note(self._cleaner.sources)
-        return cleaned
+        if not isinstance(self._cleaner, Stream):
+            return self._cleaner.push(chunk)
+        cleaned = []
+        for piece in np.hsplit(chunk, range(self._second, chunk.shape[1], self._second)):
+            self._removed.add(self._cleaner.sources, piece.shape[1])
+            cleaned.append(self._cleaner.push(piece).cleaned)
+        return np.hstack(cleaned)
 
     def flush(self) -> np.ndarray:
         return _samples(self._cleaner.flush())

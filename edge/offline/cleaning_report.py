@@ -58,7 +58,7 @@ def render(
         body += [_electrodes(cleaning, quality, reader), _timeline(findings, cleaning.electrodes, reader)]
         body += [tag("p", UNFILTERED)] * (not settings.filtered)
         body.append(report_averages.blink(comparison.blinks.average, reader))
-        body.append(report_changes.sources(cleaning.sources, reader))
+        body.append(report_changes.sources(cleaning.removed, reader, settings))
         body += [report_averages.responses(comparison.responses, reader), report_changes.changes(comparison, reader)]
         body += [_traces(comparison), _spectra(comparison)]
     body += [tag("h2", "Hum and loss by channel"), _channels(quality)]

@@ -15,7 +15,6 @@ from edge.offline.cleaning_report import render
 from edge.offline.companions import Companions
 from edge.offline.comparison import Comparison
 from edge.offline.electrodes import MARKED
-from edge.offline.findings import Findings
 from edge.offline.jobs import Job
 from edge.offline.quality import Quality, QualityMeter
 from edge.offline.settings import Settings
@@ -98,7 +97,7 @@ def clean_file(reader: Reader, job: Job, settings: Settings, progress: Progress,
             with writing_to(job.report):
                 scratch[job.report].write_text(page, encoding="utf-8")
     inputs = [str(name) for name in reader.raw.filenames if name] if reader.raw is not None else []
-    return Outcome(_summary(reader, findings), notes, quality, inputs)
+    return Outcome(_summary(reader, cleaning), notes, quality, inputs)
 
 
 def _write_table(
@@ -162,9 +161,11 @@ def _warnings(reader: Reader, cleaning: Cleaning) -> list[str]:
     return notes + cleaning.electrodes.notes() + cleaning.repairs.notes()
 
 
-def _summary(reader: Reader, findings: Findings) -> str:
+def _summary(reader: Reader, cleaning: Cleaning) -> str:
+    findings = cleaning.findings
     facts = [f"{len(reader.rows)} channel(s) at {reader.sampling_rate:g} Hz", clock(reader.duration_s)]
     facts += [f"{findings.share(findings.labels == 0):.0%} usable"] * bool(findings.count)
     facts += [f"{kind} {seconds:.0f} s" for kind, seconds in findings.flagged_s().items()]
     facts += ["TIMES SHIFTED by a gap"] * bool(reader.shift_warning)
-    return ", ".join(facts)
+    spatial = ", ".join(cleaning.removed.names())
+    return f"{', '.join(facts)}; {f'spatial filter: {spatial}' if spatial else 'network alone'}"

@@ -76,7 +76,7 @@ class QualityMeter:
             comparison.changes.typical(BESIDE, QUIET, band="alpha"),
             comparison.changes.changed_share,
             cleaning.repairs.shares,
-            [source.name for source in cleaning.sources],
+            cleaning.removed.names(),
         )
 
     def _filler_samples(self) -> int:

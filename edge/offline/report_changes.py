@@ -1,19 +1,24 @@
 """The parts of a report that say what was taken from the signal: when, where and from which sources."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from edge.dsp.signals import kinds_to_remove
 from edge.html_page import Html, figure, join, table, tag
+from edge.models.front import Front
 from edge.offline.changes import BANDS_HZ, BESIDE, BESIDE_S, FLAGGED, QUIET
 from edge.offline.charts import percent
 from edge.offline.comparison import Comparison
 from edge.offline.head_maps import head_map
+from edge.offline.removed import Removed
+from edge.offline.settings import Settings
 from edge.recordings import Reader
-from edge.spatial.sources import Source
+from edge.spatial.learner import spatial_lack
+from edge.spatial.sources import BLINK, GLANCE, STEADY
 
 TIME_NAMES = {FLAGGED: "Flagged", BESIDE: f"Clean, within {BESIDE_S:g} s of a flag", QUIET: "Clean and quiet"}
 FULL_CHANGE = 0.5
+MOST_MAPS = 12
+WORK = {BLINK: ("eye", "Blinks"), GLANCE: ("eye", "Sideways glances"), STEADY: ("muscle", "Steady muscle")}
 
 
 def changes(comparison: Comparison, reader: Reader) -> Html:
@@ -51,20 +56,31 @@ def changes(comparison: Comparison, reader: Reader) -> Html:
     return join(*parts, *[tag("p", advice), tag("div", *maps, class_="maps")] * bool(maps))
 
 
-def sources(found: Sequence[Source], reader: Reader) -> Html:
-    if not found:
-        text = "The network worked alone on this recording: no spatial filter was used, so there are no sources to map."
-        return join(tag("h2", "Removed sources"), tag("p", text))
+def sources(removed: Removed, reader: Reader, settings: Settings) -> Html:
+    heading, chosen = tag("h2", "Removed sources"), kinds_to_remove(settings.remove)
+    if not (found := removed.sources):
+        lack = spatial_lack(Front(settings.cleaner_model, reader.sampling_rate, reader.channel_names))
+        reason = lack or "it found no source, as when artifacts are few or no channel is free of them"
+        return join(heading, tag("p", f"The network worked alone on this recording, with no spatial filter: {reason}."))
+    rows = [
+        (title, _worker(removed.share(name)) if chosen is None or kind in chosen else "left in, as you chose")
+        for name, (kind, title) in WORK.items()
+    ]
+    rows.append(("The rest of what was removed", "the network"))
     maps = []
-    for source in found:
-        # A pattern's sign and size are arbitrary.
-        pattern = np.asarray(source.pattern, float)
-        peak = float(pattern[np.nan_to_num(np.abs(pattern)).argmax()]) or 1.0
-        picture = head_map(pattern / peak, reader.channel_names, reader.positions, 1.0, "A removed source")
+    for source in found[:MOST_MAPS]:
+        picture = head_map(source.pattern, reader.channel_names, reader.positions, 1.0, "A removed source")
         maps.append(figure(source.name, picture))
     text = (
-        "A spatial filter removed these sources, beside what the network took by itself. Each map shows how strongly "
-        "a source reaches each channel, with the nose up and red and blue for the two signs. A blink should lie on the "
-        "forehead, a sideways glance on the two temples, and muscle on a few electrodes near the rim."
+        "Each map shows how strongly a source reaches each channel, with the nose up and red and blue for the two "
+        "signs. A blink should lie on the forehead, a sideways glance on the two temples, and muscle on a few "
+        "electrodes near the rim. In a long recording, these are from the stretch that had the most."
     )
-    return join(tag("h2", "Removed sources"), tag("p", text), tag("div", *maps, class_="maps"))
+    text += f" Only {MOST_MAPS} of the {len(found)} sources are shown." * (len(found) > MOST_MAPS)
+    return join(heading, table(rows), tag("p", text), tag("div", *maps, class_="maps"))
+
+
+def _worker(share: float) -> str:
+    if share == 1:
+        return "the spatial filter"
+    return f"the spatial filter for {percent(share)} of the time, and otherwise the network" if share else "the network"

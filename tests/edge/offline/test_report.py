@@ -8,7 +8,6 @@ import pytest
 
 import edge
 from edge.dsp.positions import position_of
-from edge.offline import files
 from edge.offline.changes import BESIDE, FLAGGED, QUIET
 from edge.offline.command import main
 from edge.offline.comparison import Comparison
@@ -80,16 +79,33 @@ def test_a_head_map_has_the_nose_up_and_the_left_on_the_left():
     assert np.hypot(*np.subtract((x / RING, -y / RING), position_of("F7"))) < 0.25
 
 
-@pytest.mark.parametrize("kinds", [(), ("eye", "eye", "muscle")])
-def test_the_report_and_its_sentence_say_whether_a_spatial_filter_worked(tmp_path, monkeypatch, kinds):
-    class Given(files.Cleaning):
-        def __init__(self, *arguments):
-            super().__init__(*arguments)
-            self.sources = [SimpleNamespace(kind=kind, name="<b>", pattern=np.arange(19.0)) for kind in kinds]
+def blinking_cap(seconds):
+    """With a blink every three seconds."""
+    times = np.arange(seconds * RATE) / RATE
+    reach = np.exp(-2.5 * np.hypot(*(np.array([position_of(name) for name in CAP]) - (0, 1.1)).T))
+    return cap(seconds) / 2 + np.outer(500 * reach, np.exp(-0.5 * ((times % 3 - 1.5) / 0.08) ** 2))
 
-    monkeypatch.setattr(files, "Cleaning", Given)
-    edge.write_recording(tmp_path / "in.edf", edge.Recording(cap(3), RATE, CAP))
-    assert main([str(tmp_path / "in.edf"), str(tmp_path / "out.edf"), "--report"]) == 0
-    page = (tmp_path / "out.html").read_text()
-    assert page.count('"A removed source"') == page.count("&lt;b&gt;") == len(kinds)
-    assert ("removed 2 eye and 1 muscle sources." if kinds else "No spatial filter was used.") in page
+
+def reported(folder, signal, *flags):
+    edge.write_recording(folder / "in.edf", edge.Recording(signal, RATE, CAP[: len(signal)]))
+    assert main([str(folder / "in.edf"), str(folder / "out.edf"), "--report", *flags]) == 0
+    return re.sub("<(?!svg).*?>", "", (folder / "out.html").read_text())
+
+
+def test_the_report_says_what_the_spatial_filter_took(tmp_path, capsys):
+    page = reported(tmp_path, blinking_cap(18), "--remove", "eye")
+    assert "; spatial filter: blink" in capsys.readouterr().out
+    assert "removed sources of blink" in page and "worked alone" not in page and '"A removed source"' in page
+    assert "Blinksthe spatial filterSideways" in page and "Steady muscleleft in" in page
+
+
+def test_the_report_says_how_long_a_causal_filter_was_still_learning(tmp_path):
+    page = reported(tmp_path, blinking_cap(18), "--remove", "eye", "--filter", "causal")
+    alone = int(re.search(r"For (\d+)% of the time, the network worked alone", page)[1])
+    assert 5 < alone < 90 and "of the time, and otherwise the network" in page
+
+
+def test_the_report_says_why_the_network_worked_alone(tmp_path, capsys):
+    page = reported(tmp_path, blinking_cap(4)[:3])
+    assert capsys.readouterr().out.endswith("; network alone\n")
+    assert "No spatial filter was used." in page and "channels, not 3." in page and "A removed source" not in page
