@@ -7,11 +7,11 @@ import numpy as np
 
 import edge
 from edge.dsp.positions import sites_of
-from edge.offline.changes import BESIDE_S
 from edge.offline.settings import Settings
 
 PROBE_UV, PROBE_SOURCES, PROBE_WIDTH = 3.0, 60, 0.9
-TITLES = ("change", "time by a flag", "by a flag", "over 13 Hz", "eye-shaped", "probe changed", "probe lost")
+FAST_HZ = 13
+TITLES = ("change", "blink tails", "other eye", f"over {FAST_HZ} Hz", "the rest", "probe lost")
 
 
 def probe(recording: edge.Recording) -> np.ndarray:
@@ -26,7 +26,7 @@ def probe(recording: edge.Recording) -> np.ndarray:
 
 
 def measure(recording: edge.Recording, model: Path | None) -> list[float]:
-    """TITLES, in the clean seconds. The third to fifth are shares of the energy that was taken there."""
+    """TITLES, in the clean seconds. The middle four share the energy that was taken there."""
     signal, rate, names = recording.signal, round(recording.sampling_rate), recording.channel_names
     labels = np.array([each.label for each in edge.detect(signal, rate, names, model=model)])
     clean = labels == "clean"
@@ -46,19 +46,19 @@ def measure(recording: edge.Recording, model: Path | None) -> list[float]:
     )
     before, put = filtered(signal), filtered(added)[:, clean]
     taken, lost = before - after, put - (probed - after)[:, clean]
-    beside = clean & (np.convolve(~clean, np.ones(2 * round(BESIDE_S) + 1), "same") > 0)
     spectra = np.fft.rfft(taken.reshape(len(names), -1))
-    spectra[:, np.fft.rfftfreq(len(labels) * rate, 1 / rate) > 13] = 0
+    spectra[:, np.fft.rfftfreq(len(labels) * rate, 1 / rate) > FAST_HZ] = 0
     slow = seconds(np.fft.irfft(spectra, len(labels) * rate))
+    # The strongest two patterns of what was taken in the eyes' seconds. The last is the blink's.
     eyes = slow[:, labels == "eye"].reshape(len(names), -1)
     patterns = np.linalg.eigh(eyes @ eyes.T)[1][:, -2:] * bool(eyes.size)
-    parts = (taken[:, beside], (taken - slow)[:, clean], np.tensordot(patterns, slow[:, clean], (0, 0)))
-    energy = np.sum(taken[:, clean] ** 2)
+    shaped = np.sum(np.tensordot(patterns, slow, (0, 0)) ** 2, axis=2)
+    tails = shaped[-1, clean & (np.convolve(labels == "eye", np.ones(3), "same") > 0)].sum()
+    energy, of_eyes, fast = np.sum(taken[:, clean] ** 2), shaped[:, clean].sum(), np.sum((taken - slow)[:, clean] ** 2)
+    parts = (tails, of_eyes - tails, fast, max(energy - of_eyes - fast, 0))
     return [
         np.sqrt(energy / np.sum(before[:, clean] ** 2)),
-        beside.sum() / clean.sum(),
-        *(np.sum(each**2) / energy if energy else np.nan for each in parts),
-        float(np.linalg.norm(lost) / np.linalg.norm(put)),
+        *(each / energy if energy else np.nan for each in parts),
         np.vdot(lost, put) / np.vdot(put, put),
     ]
 
@@ -77,7 +77,7 @@ def main() -> None:
     for path in arguments.files:
         rows.append(measure(edge.read_recording(path), arguments.model))
         show(path.name, rows[-1])
-    for summary in (np.nanmin, np.nanmedian, np.nanmax):
+    for summary in (np.nanmin, np.nanmean, np.nanmax):
         show(summary.__name__.removeprefix("nan"), summary(rows, axis=0).tolist())
 
 
