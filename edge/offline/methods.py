@@ -15,10 +15,7 @@ def of_recording(settings: Settings, cleaning: Cleaning, quality: Quality) -> st
     spatial = ""
     if names := (removed := cleaning.removed).names():
         when = f" For {_share(1 - removed.share())} of the time, the network worked alone." * (removed.share() < 1)
-        spatial = (
-            f"A spatial filter, fitted to this recording with the network's help, removed sources of "
-            f"{_listed(names)}.{when}"
-        )
+        spatial = f"A spatial filter, fitted to this recording, removed the following: {_listed(names)}.{when}"
     sentences = [_network(settings), spatial or "No spatial filter was used.", _filter(settings)]
     if quality.repaired_shares:
         rebuilt = [f"{name} ({_share(share)} of the time)" for name, share in quality.repaired_shares.items()]
@@ -38,7 +35,7 @@ def of_study(settings: Settings, qualities: Sequence[Quality]) -> str:
 
     spatial = "No spatial filter was used."
     if count := sum(bool(each.sources) for each in qualities):
-        spatial = f"{among(count)}, a spatial filter fitted with the network's help also removed artifact sources."
+        spatial = f"{among(count)}, a spatial filter fitted to the recording also removed sources of artifacts."
     sentences = [_network(settings), spatial, _filter(settings)]
     if count := sum(bool(each.repaired_shares) for each in qualities):
         sentences.append(f"{among(count)}, bad channels were rebuilt from the others.")

@@ -18,9 +18,9 @@ class Removed:
             self.sources = fullest([sources, self.sources])
             self._samples[tuple(source.name for source in sources)] += samples
 
-    def share(self, name: str | None = None) -> float:
-        """Of the time, in which a source of this name was held, or any source."""
-        held = sum(count for names, count in self._samples.items() if (name in names if name else names))
+    def share(self, *wanted: str) -> float:
+        """Of the time, in which a source with one of these names was held, or any source."""
+        held = sum(count for names, count in self._samples.items() if set(names) & set(wanted or names))
         return held / max(self._samples.total(), 1)
 
     def names(self) -> list[str]:

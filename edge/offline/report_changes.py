@@ -40,7 +40,7 @@ def changes(comparison: Comparison, reader: Reader) -> Html:
     parts = [tag("h2", "What cleaning changed"), tag("p", text), table(rows, header)]
     maps = []
     for band, (low, high) in BANDS_HZ.items():
-        if np.isfinite(values := found.by_channel(BESIDE, QUIET, band=band)).any():
+        if np.isfinite(values := found.by_channel(BESIDE, QUIET, band=band)).sum() > 1:
             top = int(np.nanargmax(values))
             picture = head_map(
                 values, reader.channel_names, reader.positions, FULL_CHANGE, "The change in clean seconds"
@@ -60,13 +60,13 @@ def sources(removed: Removed, reader: Reader, settings: Settings) -> Html:
     heading, chosen = tag("h2", "Removed sources"), kinds_to_remove(settings.remove)
     if not (found := removed.sources):
         lack = spatial_lack(Front(settings.cleaner_model, reader.sampling_rate, reader.channel_names))
-        reason = lack or "it found no source, as when artifacts are few or no channel is free of them"
+        reason = lack or "no source was found, as when artifacts are few or no channel is free of them"
         return join(heading, tag("p", f"The network worked alone on this recording, with no spatial filter: {reason}."))
     rows = [
-        (title, _worker(removed.share(name)) if chosen is None or kind in chosen else "left in, as you chose")
+        (title, _workers(removed, name) if chosen is None or kind in chosen else "left in, as you chose")
         for name, (kind, title) in WORK.items()
     ]
-    rows.append(("The rest of what was removed", "the network"))
+    rows.append(("Anything else", "the network"))
     maps = []
     for source in found[:MOST_MAPS]:
         picture = head_map(source.pattern, reader.channel_names, reader.positions, 1.0, "A removed source")
@@ -77,10 +77,19 @@ def sources(removed: Removed, reader: Reader, settings: Settings) -> Html:
         "electrodes near the rim. In a long recording, these are from the stretch that had the most."
     )
     text += f" Only {MOST_MAPS} of the {len(found)} sources are shown." * (len(found) > MOST_MAPS)
-    return join(heading, table(rows), tag("p", text), tag("div", *maps, class_="maps"))
+    return join(
+        heading,
+        tag("p", "Which stage had the job of removing each kind:"),
+        table(rows),
+        tag("p", text),
+        tag("div", *maps, class_="maps"),
+    )
 
 
-def _worker(share: float) -> str:
-    if share == 1:
-        return "the spatial filter"
-    return f"the spatial filter for {percent(share)} of the time, and otherwise the network" if share else "the network"
+def _workers(removed: Removed, name: str) -> str:
+    """While the spatial filter has the blinks, the network leaves glances alone too."""
+    own, left = removed.share(name), removed.share(name, *[BLINK] * (name == GLANCE))
+    shares = {"the spatial filter": own, "the network": 1 - left, "neither": left - own}
+    return ", ".join(
+        who if share == 1 else f"{who} for {percent(share)} of the time" for who, share in shares.items() if share
+    )

@@ -13,7 +13,10 @@ from edge.offline.command import main
 from edge.offline.comparison import Comparison
 from edge.offline.findings import Findings
 from edge.offline.head_maps import RING, SIZE, head_map
+from edge.offline.removed import Removed
+from edge.offline.report_changes import sources
 from edge.offline.settings import Settings
+from edge.spatial.sources import BLINK, STEADY, Source
 from edge.verdicts import Verdict
 from tests.support.electrodes import CAP, RATE, cap
 
@@ -95,14 +98,23 @@ def reported(folder, signal, *flags):
 def test_the_report_says_what_the_spatial_filter_took(tmp_path, capsys):
     page = reported(tmp_path, blinking_cap(18), "--remove", "eye")
     assert "; spatial filter: blink" in capsys.readouterr().out
-    assert "removed sources of blink" in page and "worked alone" not in page and '"A removed source"' in page
+    assert "removed the following: blink" in page and "worked alone" not in page and '"A removed source"' in page
     assert "Blinksthe spatial filterSideways" in page and "Steady muscleleft in" in page
 
 
 def test_the_report_says_how_long_a_causal_filter_was_still_learning(tmp_path):
     page = reported(tmp_path, blinking_cap(18), "--remove", "eye", "--filter", "causal")
     alone = int(re.search(r"For (\d+)% of the time, the network worked alone", page)[1])
-    assert 5 < alone < 90 and "of the time, and otherwise the network" in page
+    assert 5 < alone < 90 and "of the time, the network for" in page
+
+
+def test_glances_are_nobodys_while_the_filter_has_only_the_blinks():
+    removed, reader = Removed(), SimpleNamespace(channel_names=NAMES, positions={})
+    blink, muscle = Source("eye", BLINK, np.ones(3)), Source("muscle", STEADY, np.ones(3))
+    for held, samples in (((), 10), ((blink, muscle), 60), ((muscle, muscle), 30)):
+        removed.add(held, samples)
+    assert removed.names() == ["blink", "steady muscle (2)"] and removed.share() == 0.9
+    assert "the network for 40.0% of the time, neither for 60.0%" in sources(removed, reader, Settings())
 
 
 def test_the_report_says_why_the_network_worked_alone(tmp_path, capsys):

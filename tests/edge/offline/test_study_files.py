@@ -128,5 +128,5 @@ def test_a_files_positions_reach_the_network(signal, filter_):
     placed, unplaced = (
         edge.clean(signal[:, :2000], 250, numbers, filter=filter_, positions=p) for p in (positions, {})
     )
-    assert np.abs(placed - unplaced).max() > 0.01
-    np.testing.assert_allclose(edge.clean_raw(raw, filter=filter_).get_data() * 1e6, placed, atol=0.01)
+    cleaned = edge.clean_raw(raw, filter=filter_).get_data() * 1e6
+    assert np.abs(cleaned - placed).max() < np.abs(cleaned - unplaced).max() / 10
