@@ -13,6 +13,7 @@ from edge.dsp.positions import Positions
 from edge.electrodes import GOOD, Electrode, Judge, troubles_of
 from edge.electrodes.states import DEAD
 from edge.errors import EdgeError
+from edge.models.loading import resolve_model
 from firmware_bridge.boards import Source
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.probe import probe
@@ -34,7 +35,8 @@ def check_electrodes(subject: Subject) -> Iterator[Finding]:
     rate, names, model = source.sampling_rate, source.channel_names, subject.config.detector or None
     try:
         probe("models", {"detect": model}, rate, names)  # a runtime that does not suit the processor kills its process
-        verdicts = detect(signal, rate, names, model=model, rail_uv=source.rail_uv, positions=source.positions)
+        tried = resolve_model(model, "detect", live=True)  # in the runtime that the probe used, and in no other
+        verdicts = detect(signal, rate, names, model=tried, rail_uv=source.rail_uv, positions=source.positions)
     except EdgeError:
         verdicts = []
         yield Finding("skip", "the detector does not run, so a loose electrode may go unnoticed")

@@ -2,6 +2,8 @@ import io
 import json
 import os
 import re
+import subprocess
+import sys
 from contextlib import redirect_stdout
 
 import numpy as np
@@ -229,10 +231,19 @@ def test_hum_on_every_channel_is_one_finding():
 
 
 def test_the_electrodes_are_judged_though_the_runtime_dies(doctor, sabotage, tmp_path):
-    sabotage("onnxruntime", "import os; os.kill(os.getpid(), 4)")
+    for package in ("onnxruntime", "ai_edge_litert"):
+        sabotage(package, "import os; os.kill(os.getpid(), 4)")
     np.save(path := tmp_path / "rest.npy", (resting(2) - 20_000) * [[1], [0]])
     found = doctor("electrodes", "--file", path, "--rate", 250, "--unit", "uV").splitlines()
     assert [line.split()[0] for line in found] == ["skip", "ok", "ok", "fail"]
+
+
+def test_the_doctor_outlives_a_runtime_that_its_probe_had_no_need_of(sabotage, tmp_path):
+    pytest.importorskip("ai_edge_litert")
+    sabotage("onnxruntime", "import os; os.kill(os.getpid(), 4)")
+    np.save(path := tmp_path / "rest.npy", resting(2) - 20_000)
+    flags = ["--only", "electrodes", "--file", path, "--rate", "250", "--unit", "uV"]
+    assert subprocess.run([sys.executable, "-m", "firmware_bridge.doctor.command", *flags]).returncode == 0
 
 
 def test_all_channels_railed_points_to_the_reference():
