@@ -246,6 +246,8 @@ class BrainFlowBoard(Measuring):
         remedy = _REMEDIES.get(code, cyton.NO_ANSWER if self._is_cyton else "switch it on and bring it within range")
         if (need := need_of(self._board)) and need.bluetooth and code not in _REMEDIES:
             remedy = "switch it on, bring it within range, disconnect it from any phone, and check that Bluetooth is on"
+        if self._board == "ganglion" and not self._params.serial_port:
+            remedy = "give its dongle with --port, or add --driver builtin to use this computer's own Bluetooth"
         if need and need.flag:
             library = Path(self._brainflow.__file__ or "").with_name("lib") / need.library
             if code == "UNSUPPORTED_BOARD_ERROR" or (platform.system() == "Linux" and not library.exists()):

@@ -173,6 +173,11 @@ def test_settings_that_the_driver_cannot_use_are_refused():
     assert "whole number" in refusal("muse-2", options={"timeout": "soon"})
 
 
+def test_a_ganglion_without_a_dongle_is_sent_from_brainflow_to_the_built_in_driver():
+    with pytest.raises(EdgeError, match="add --driver builtin"), open_board("ganglion", driver="brainflow"):
+        pass
+
+
 def test_the_built_in_drivers_are_the_default_where_brainflow_does_not_load_and_always_for_a_pieeg(monkeypatch):
     names = ("muse-2016", "muse-2", "muse-s", "muse-s-athena", "ganglion", "unicorn", "pieeg")
     theirs = [make_board(Config(board=name, driver="auto" if name != "pieeg" else "brainflow")) for name in names]
