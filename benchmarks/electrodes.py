@@ -3,9 +3,11 @@
 import argparse
 import math
 import statistics
+import tempfile
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import redirect_stderr, redirect_stdout
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -16,9 +18,9 @@ import numpy as np
 import edge
 from edge.dsp.positions import sites_of
 from edge.dsp.resample import Resampler
-from edge.electrodes import Judge, Span
+from edge.electrodes import Judge, Repair, Span
 from firmware_bridge.boards.base import POLL_S
-from firmware_bridge.boards.choose import make_source
+from firmware_bridge.run import command
 from firmware_bridge.run.config import Config
 from firmware_bridge.run.session import Session
 
@@ -56,6 +58,10 @@ def spoilt(
     return signal
 
 
+def own_spans(signal: np.ndarray, like: edge.Recording) -> list[Span]:
+    return [span for span in judged(signal, like).spans if not span.shared]
+
+
 def of_size_one(recording: edge.Recording, row: int, rate: float) -> np.ndarray:
     filtered = edge.preprocess(recording.signal[[row]], recording.sampling_rate)
     resampled: np.ndarray = Resampler(recording.sampling_rate, rate, 1).push(filtered)[0]
@@ -70,13 +76,13 @@ def times(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> Non
     trials: dict[str, list[tuple[float, float, bool]]] = defaultdict(list)
     for recording, stranger in zip(recordings, strangers, strict=True):
         recording.signal = recording.signal[:, : round((BEFORE_S + FAULT_S + AFTER_S) * rate)]
-        bad = {span.row for span in judged(recording.signal, recording).spans}
+        bad = {span.row for span in own_spans(recording.signal, recording)}
         good = [row for row in range(len(recording.signal)) if row not in bad]
         for fault in FAULTS if good else ():
             row, begin = int(rng.choice(good)), round((BEFORE_S - rng.random()) * rate)
             signal, end = recording.signal.copy(), begin + round(FAULT_S * rate)
             signal[:, begin:end] = spoilt(recording, fault, row, motion, stranger, rng)[:, begin:end]
-            spans = [span for span in judged(signal, recording).spans if span.row == row]
+            spans = [span for span in own_spans(signal, recording) if span.row == row]
             shown, cleared = (spans[0].found, spans[-1].cleared) if spans else (math.inf, math.nan)
             trials[fault].append(
                 ((shown - begin) / rate, (cleared - end) / rate, bool(spans) and spans[0].state == fault)
@@ -101,14 +107,14 @@ def changes_of(spans: Sequence[Span], channels: int) -> Iterator[list[float]]:
 
 
 def changes(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
-    """How often a state changes in recordings as they are, and how much of the time is marked."""
+    """How often an electrode's own state changes in recordings as they are, and how much of the time is marked."""
     signal_s = electrode_s = 0.0
     count, held_s, marked_s = 0, list[float](), Counter[str]()
     for recording in recordings:
         (channels, samples), rate = recording.signal.shape, recording.sampling_rate
         spans = judged(recording.signal, recording).spans
         signal_s, electrode_s = signal_s + samples / rate, electrode_s + channels * samples / rate
-        for moments in changes_of(spans, channels):
+        for moments in changes_of([span for span in spans if not span.shared], channels):
             count += len(moments)
             held_s += [(later - earlier) / rate for earlier, later in pairwise(moments)]
         for span in spans:
@@ -119,6 +125,30 @@ def changes(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> N
         print(f"states between two changes: {len(held_s)}, median {statistics.median(held_s):.0f} s, {brief} under 5 s")
     shares = ", ".join(f"{state} {100 * each / electrode_s:.1f}" for state, each in marked_s.most_common())
     print(f"marked: {100 * marked_s.total() / electrode_s:.1f} % of the electrodes' time ({shares or 'none'})")
+
+
+def repair(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
+    """The error of a rebuilt C3 in the second half of a minute, as a share of the cleaned C3, from 1 to 30 Hz."""
+    import mne
+
+    mne.set_log_level("error")
+    errors = defaultdict(list)
+    for recording in recordings:
+        rate, names = recording.sampling_rate, list(recording.channel_names)
+        signal, row, half = recording.signal[:, : round(60 * rate)], names.index("C3"), round(30 * rate)
+        truth, guesses = edge.clean(signal, rate, names, filter="none"), {}
+        for case, dead_from in (("dead throughout", 0), ("good for the first half", half)):
+            bad, mender = np.zeros(truth.shape, bool), Repair(rate, names)
+            bad[row, dead_from:] = True
+            mender.learn(dead := np.where(bad, 0, truth), bad)
+            guesses[case] = mender.push(dead, bad).signal[row]
+        raw = mne.io.RawArray(truth.copy(), mne.create_info(names, rate, "eeg"))
+        raw.set_montage("standard_1005", match_case=False).info["bads"] = ["C3"]
+        guesses["MNE's spherical splines"] = raw.interpolate_bads().get_data()[row]
+        for case, guess in guesses.items():
+            error, true = mne.filter.filter_data(np.array([guess - truth[row], truth[row]]), rate, 1, 30)[:, half:]
+            errors[case].append(100 * error.std() / true.std())
+    print("; ".join(f"{case}: {np.mean(each):.0f} %" for case, each in errors.items()))
 
 
 def cost(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
@@ -141,21 +171,33 @@ def cost(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None
 
 
 def live(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
-    """The judge's share of the CPU time of edge-run's loop, at the signal's own speed and with no output."""
-    spent_s, push = [0.0], Judge.push
+    """The judge's share of edge-run's CPU time once it has started, at the signal's own speed."""
+    push, run, spent_s = Judge.push, Session.run, Counter[str]()
 
-    def timed(judge: Judge, *given: Any) -> None:
+    def judging(*given: Any) -> None:
         began_s = time.thread_time()
-        push(judge, *given)
-        spent_s[0] += time.thread_time() - began_s
+        push(*given)
+        spent_s["judge"] += time.thread_time() - began_s
 
+    def running(*given: Any) -> None:
+        began_s = time.process_time()
+        run(*given)
+        spent_s["all"] = time.process_time() - began_s
+
+    flags = ["--file", str(args.files[0]), "--channels", ",".join(recordings[0].channel_names), "--realtime"]
     for clean in (False, True):
-        config = Config(file=str(args.files[0]), channels=tuple(args.channels or ()), realtime=True, clean=clean)
-        with make_source(config) as source, mock.patch.object(Judge, "push", timed):
-            session, spent_s[0], began_s = Session(source, config), 0.0, time.process_time()
-            session.run(lambda: False, COST_S)
-            rest_s = time.process_time() - began_s - spent_s[0]
-        _print_cost(len(source.channel_names), clean, "the rest of the loop", rest_s, spent_s[0])
+        spent_s.clear()
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Path(folder, "said").open("w") as said,
+            redirect_stdout(said),
+            redirect_stderr(said),
+            mock.patch.object(Judge, "push", judging),
+            mock.patch.object(Session, "run", running),
+        ):
+            command.main([*flags, "--duration", str(COST_S), *(["--save", folder] if clean else [])])
+        rest_s = spent_s["all"] - spent_s["judge"]
+        _print_cost(len(recordings[0].signal), clean, "the rest of edge-run", rest_s, spent_s["judge"])
 
 
 def _print_cost(channels: int, clean: bool, what: str, other_s: float, judge_s: float) -> None:
@@ -166,7 +208,7 @@ def _print_cost(channels: int, clean: bool, what: str, other_s: float, judge_s: 
 
 
 def main() -> None:
-    measures = {each.__name__: each for each in (times, changes, cost, live)}
+    measures = {each.__name__: each for each in (times, changes, repair, cost, live)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measure", choices=measures)
     parser.add_argument("files", nargs="+", type=Path, help="raw recordings; for times, of several people at one rate")
