@@ -33,7 +33,7 @@ def connected(address: str) -> Iterator[Any]:
     log.setLevel(logging.CRITICAL)  # it would print a trace for what gets one line here
     try:
         try:
-            where = {"scheduler_file" if Path(address).is_file() else "address": address}
+            where = {"scheduler_file" if _is_file(address) else "address": address}
             client = Client(**where, timeout=CONNECT_S, set_as_default=False)
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise EdgeError(
@@ -43,6 +43,16 @@ def connected(address: str) -> Iterator[Any]:
             yield client
     finally:
         log.setLevel(level)
+
+
+def _is_file(address: str) -> bool:
+    """A scheduler that was started just now may not have written its file yet."""
+    path, until_s = Path(address), time.monotonic() + CONNECT_S
+    while path.suffix == ".json" and not path.is_file():
+        if time.monotonic() > until_s:
+            raise FileNotFoundError(address)
+        time.sleep(POLL_S)
+    return path.is_file()
 
 
 def run_on_cluster(

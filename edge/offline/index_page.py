@@ -46,6 +46,7 @@ def render_index(name: str, rows: Sequence[Row], settings: Settings) -> str:
 def _recordings(cleaned: Sequence[tuple[Row, Quality]]) -> list[Html]:
     kinds = kinds_in([row for row, _ in cleaned])
     colours = {kind: charts.colour(kind, ["", *kinds]) for kind in kinds}
+    kinds = [kind for kind in kinds if any(quality.kind_shares.get(kind) for _, quality in cleaned)]
     header = ["Recording", "Length", "Usable", "", *(key(kind, colours[kind]) for kind in kinds)]
     header += ["Bad channels", "Hum", "Lost", "Changed", "Alpha change"]
     lines = [

@@ -33,7 +33,7 @@ class Tsv:
     def write(self, path: Path) -> None:
         lines = [self.columns, *([row.get(name) or MISSING for name in self.columns] for row in self.rows)]
         with path.open("w", encoding="utf-8", newline="") as file:
-            file.writelines("\t".join(map(_written, cells)) + "\n" for cells in lines)
+            file.writelines(f"{_line(cells)}\n" for cells in lines)
 
 
 def read_tsv(path: Path, needed: str) -> Tsv:
@@ -69,6 +69,14 @@ def _cells(line: str) -> list[str]:
     except csv.Error:
         cells = line.split("\t")
     return [cell.strip() for cell in cells]
+
+
+def _line(cells: list[str]) -> str:
+    """Not every reader undoes quoting, so a line that reads back without it stays as it came."""
+    plain = "\t".join(cells)
+    if all(cell.count('"') % 2 == 0 for cell in cells) and _cells(plain) == cells:
+        return plain
+    return "\t".join(map(_written, cells))
 
 
 def _written(cell: str) -> str:

@@ -7,6 +7,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -83,3 +84,15 @@ def test_an_absent_scheduler_is_one_line(tmp_path, capsys, monkeypatch):
         assert main([str(tmp_path), str(tmp_path / "out"), "--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "no Dask scheduler answers at '127.0.0.1:" in line
+
+
+def test_a_scheduler_file_is_waited_for_and_never_taken_for_a_host(tmp_path, monkeypatch):
+    path, asked = tmp_path / "dask.json", []
+    monkeypatch.setattr(distributed, "Client", lambda **where: asked.append(where) or ExitStack())
+    monkeypatch.setattr(cluster, "CONNECT_S", 0)
+    with pytest.raises(edge.EdgeError, match="no Dask scheduler answers"), cluster.connected(str(path)):
+        pass
+    monkeypatch.setattr(cluster, "CONNECT_S", 600)
+    monkeypatch.setattr(cluster, "time", SimpleNamespace(monotonic=lambda: 0, sleep=lambda _: path.touch()))
+    with cluster.connected(str(path)):
+        assert [where["scheduler_file"] for where in asked] == [str(path)]
