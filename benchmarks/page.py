@@ -89,8 +89,7 @@ def markers(browser: Any, flags: list[str]) -> None:
             child.terminate()
             child.communicate()
             onsets_s = [each.onset_s for each in edge.read_recording(path).annotations if each.text == "marker"]
-            # The board has its first sample one period after it began.
-            errors_ms = 1000 * (board.began_s + 1 / 250 + np.array(onsets_s) - touches_s)
+            errors_ms = 1000 * (board.time_of(0) + np.array(onsets_s) - touches_s)
         low, median, high = np.quantile(errors_ms, [0, 0.5, 1])
         print(f"{len(errors_ms)} markers, delays up to {most_s} s: median {median:+.0f} ms, {low:+.0f} to {high:+.0f}")
 
