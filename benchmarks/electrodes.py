@@ -172,7 +172,7 @@ def cost(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None
 
 def live(recordings: Sequence[edge.Recording], args: argparse.Namespace) -> None:
     """The judge's share of edge-run's CPU time once it has started, at the signal's own speed."""
-    push, run, spent_s = Judge.push, Session.run, Counter[str]()
+    push, run, spent_s = Judge.push, Session.run, defaultdict[str, float](float)
 
     def judging(*given: Any) -> None:
         began_s = time.thread_time()

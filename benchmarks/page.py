@@ -1,6 +1,7 @@
 """Measure the live page in Chromium, against an emulated Cyton: python -m benchmarks.page. See docs/live-page.md."""
 
 import argparse
+import io
 import multiprocessing
 import os
 import random
@@ -22,6 +23,7 @@ from tests.support.browser import PHONE, address_of, chromium, fetch_json
 from tests.support.cyton import EmulatedCyton
 from tests.support.running import process, wait_for
 
+PICTURE = Path(__file__).parents[1] / "docs" / "live-page.png"
 TOUCHES = 40
 WATCH_S = 45
 LIVE = "body:not(.stale)"
@@ -150,13 +152,37 @@ def viewers(browser: Any, flags: list[str]) -> None:
         )
 
 
+def picture(browser: Any, flags: list[str]) -> None:
+    """The manual's picture, of the recording that --file gives: the map, and then a bad electrode's evidence."""
+    from PIL import Image
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        process("--realtime", "--web", 0, "--save", folder, "--quiet", *flags) as child,
+        browser.new_page(**PHONE, device_scale_factor=1.5) as tab,
+    ):
+        tab.goto(address_of(child))
+        tab.wait_for_selector(f"{LIVE} #troubles button", timeout=0)
+        time.sleep(5)
+        shots = [tab.screenshot()]
+        tab.locator("#troubles button").first.tap()
+        tab.wait_for_selector("#close-up")
+        tab.evaluate("scrollBy(0, document.querySelector('#close-up').getBoundingClientRect().top - 135)")
+        shots.append(tab.screenshot())
+    left, right = (Image.open(io.BytesIO(each)) for each in shots)
+    both = Image.new("RGB", (2 * left.width + 30, left.height), "white")
+    both.paste(left)
+    both.paste(right, (left.width + 30, 0))
+    both.quantize(dither=Image.Dither.NONE).save(PICTURE, optimize=True)
+
+
 def cpu_s(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def main() -> None:
-    measures = {each.__name__: each for each in (markers, silence, viewers)}
+    measures = {each.__name__: each for each in (markers, silence, viewers, picture)}
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to edge-run.")
     parser.add_argument("measure", choices=measures)
     args, flags = parser.parse_known_args()

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 
 import edge
 from edge.electrodes import STATES, Judge, troubles_of
+from edge.simulation.person import NAMES
+from firmware_bridge.boards.simulated import SimulatedBoard
 from tests.support.electrodes import CAP, RATE, cap, waves, with_fault
 
 FAULTS = STATES[1:]
@@ -53,6 +55,21 @@ def test_the_size_of_the_signal_does_not_matter(scale):
 def test_it_needs_no_names_and_no_whole_rate(rate, names):
     signal = with_fault(cap(12, rate=rate), "noisy", rate=rate) + 40_000 + np.arange(round(12 * rate)) * 0.5
     assert faults(judged(signal, names, rate).overall()) == {names[8]: "noisy"}
+
+
+def test_blinks_clenches_and_passing_pops_mark_no_electrode():
+    signal = SimulatedBoard().take(250 * 60)
+    verdicts = edge.detect(signal, 250, NAMES)
+    assert {"eye", "muscle"} <= {each.label for each in verdicts}
+    assert not judged(signal, NAMES, 250, verdicts).spans
+
+
+@pytest.mark.parametrize("name", ["sleep/spinky_person1_test.edf", "seizure_cap/chb01_seizure.edf"])
+def test_real_sleep_and_a_real_seizure_mark_no_electrode(shared_data, name):
+    recording = edge.read_recording(shared_data / "eval" / name)
+    rate, names = recording.sampling_rate, recording.channel_names
+    signal = recording.signal[:, : round(120 * rate)]
+    assert not judged(signal, names, rate, edge.detect(signal, rate, names)).spans
 
 
 def test_a_mended_electrode_is_not_kept_bad_by_the_odd_small_swing():

@@ -141,7 +141,7 @@ export class Traces {
         pen.stroke();
       }
     }
-    this.#name(pen, colour, xOf, last);
+    this.#name(pen, colour, xOf, left, last);
     for (const [seconds, text] of this.#state.markers.filter(([seconds]) => seconds > this.#rightS - 2 * spanS)) {
       pen.fillStyle = colour("--text");
       pen.fillRect(xOf(seconds) - 0.75, 0, 1.5, height - AXIS);
@@ -152,13 +152,14 @@ export class Traces {
     pen.restore();
   }
 
-  // Each shaded stretch is named where it begins, so that its colour need not be told from the others.
-  #name(pen, colour, xOf, last) {
+  // Each shaded stretch is named where it comes into view, so that its colour need not be told from the others.
+  #name(pen, colour, xOf, left, last) {
     const shown = ((1n << BigInt(last - this.#first)) - 1n) << BigInt(this.#first);
     const namedS = new Map(); // how far the stretch that has its name reaches, by label
     let free = -Infinity;
     for (const [centreS, label] of this.#state.artifacts.filter(([, , bits]) => BigInt(`0x${bits}`) & shown)) {
-      const [x, width] = [xOf(centreS - 0.125), pen.measureText(words(label)).width + 6];
+      if (xOf(centreS + 0.125) <= left) continue;
+      const [x, width] = [Math.max(left, xOf(centreS - 0.125)), pen.measureText(words(label)).width + 6];
       const goesOn = centreS - namedS.get(label) < 0.6;
       if (goesOn || x >= free) namedS.set(label, centreS);
       if (!goesOn && x >= free) {
