@@ -53,7 +53,7 @@ $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 # Rebuild the shipped checkpoint from its recipe, and the shipped model files from that checkpoint.
 DATA ?= ../shared/data/train
 CORPUS ?= runs/corpus
-SMALL_STEPS ?= 3600
+SMALL_STEPS ?= 2400
 QUANTIZE := OMP_NUM_THREADS=1 $(BIN)/edge-quantize --data $(DATA) --cache $(CORPUS) --precision int8 --overwrite
 .PHONY: models model-files default-files small-files
 
