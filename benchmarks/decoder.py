@@ -5,9 +5,10 @@ import runpy
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
-from unittest.mock import patch
+from unittest.mock import MagicMock, patch
 
 import numpy as np
 
@@ -35,11 +36,23 @@ def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
         raise EdgeError(f"there are no recordings in {data / 'eval' / 'caps'}")
     (folder := runs / "decoder").mkdir(parents=True, exist_ok=True)
     for kind in ("raw", "cleaned"):
-        with chdir(folder):
+        with chdir(folder), without_torchaudio():
             _follow(page, data, kind)
         model = load_model(folder / f"{kind}.onnx")
         rows.append({"signal": kind, **with_intervals(np.array([count_decisions(model, one) for one in people]))})
     yield Table("eegnet", as_markdown(COLUMNS, rows))
+
+
+@contextmanager
+def without_torchaudio() -> Iterator[None]:
+    """Let braindecode be imported where torchaudio is absent. Only other networks than EEGNet use it."""
+    absent = () if find_spec("torchaudio") else ("torchaudio", "torchaudio.functional", "torchaudio.transforms")
+    sys.modules.update(dict.fromkeys(absent, MagicMock()))
+    try:
+        yield
+    finally:
+        for name in absent:
+            del sys.modules[name]
 
 
 def _follow(page: str, data: Path, kind: str) -> None:

@@ -45,7 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="edge-train",
         description="Train or fine-tune a model. Flags override the config, which overrides the architecture's recipe.",
-        epilog="example: edge-train --from detector --data me.edf --out mine.safetensors",
+        epilog="example: edge-train --from default --data me.edf --out mine.safetensors",
     )
     add_version_flag(parser)
     parser.add_argument("architecture", nargs="?", help="one of those that --list shows, or your own module:Class")
@@ -57,7 +57,7 @@ def _parser() -> argparse.ArgumentParser:
         "--from",
         dest="start_from",
         metavar="CHECKPOINT",
-        help="fine-tune this checkpoint, or the shipped 'detector' or 'cleaner'",
+        help="fine-tune this checkpoint, or 'default' for the shipped one ('detector' and 'cleaner' mean the same)",
     )
     parser.add_argument(
         "--option",

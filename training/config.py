@@ -14,7 +14,9 @@ PRECISIONS = ("auto", "fp32", "bf16", "fp16")
 PATHS = ("data", "cache", "start_from", "out")
 TABLES = ("options", "dataset_options")
 # The checkpoint behind the shipped model, by the names that `start_from` takes.
-DEFAULT_CHECKPOINTS = dict.fromkeys(("detector", "cleaner"), Path(__file__).parent / "defaults" / "default.safetensors")
+DEFAULT_CHECKPOINTS = dict.fromkeys(
+    ("default", "detector", "cleaner"), Path(__file__).parent / "defaults" / "default.safetensors"
+)
 
 # What the default architectures are fine-tuned with on recordings, unless the user says otherwise.
 _GENTLY = {"learning_rate": 1e-3, "warmup_steps": 20, "decay_to": 0.05, "clip_norm": 1.0}

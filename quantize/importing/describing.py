@@ -42,6 +42,9 @@ def import_network(name: str, flags: argparse.Namespace, recorded: Callable[[], 
     if source.shape:
         montage = _montage(flags, possible[0].channels, recorded, assumed)
         possible = possible_axes(source.shape, possible[0].order, len(montage), flags.window)
+        if possible[0].channels is None and not flags.axes:  # an export may leave free an axis that must be 1
+            order = ["1" if name == "channels" else name for name in possible[0].order]
+            possible += possible_axes(source.shape, order, 0, flags.window)
     fields: dict[str, Any] = {"montage": montage, "filters": _filters(flags, assumed)} | _scaling(flags, assumed)
     gain = 1 / (30 if fields["scaling"] in ("zscore", "minmax") else fields.get("scale_uv", 1))
     axes, ending, told = _first_that_fits(probes(source, possible, gain), flags, assumed)

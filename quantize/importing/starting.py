@@ -22,7 +22,6 @@ from training.datasets import Dataset, open_dataset
 from training.network import Batch, Network
 from training.progress import say
 
-SHIPPED = {"default": DEFAULT_CHECKPOINTS["detector"], **DEFAULT_CHECKPOINTS}
 FOREIGN_SUFFIXES = (".onnx", ".pt2", ".pt", ".pth", ".ckpt", ".tflite", ".pkl", ".tar", ".bin")
 
 
@@ -82,4 +81,4 @@ def _network(arguments: argparse.Namespace, data: Data) -> Network:
         )
     for own in arguments.network:
         import_class(own)
-    return load_checkpoint(SHIPPED.get(name, Path(name)))
+    return load_checkpoint(DEFAULT_CHECKPOINTS.get(name, Path(name)))

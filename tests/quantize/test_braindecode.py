@@ -4,13 +4,13 @@ import json
 import sys
 import warnings
 from importlib.util import find_spec
-from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 import torch
 
 import edge
+from benchmarks.decoder import without_torchaudio
 from edge.models.loading import load_model
 from edge.simulation.person import SimulatedPerson
 from firmware_bridge.run.command import main as edge_run
@@ -23,12 +23,8 @@ pytestmark = pytest.mark.skipif(not find_spec("braindecode"), reason="needs test
 
 @pytest.fixture(scope="module")
 def models():
-    # Only other networks of braindecode use torchaudio.
-    absent = () if find_spec("torchaudio") else ("torchaudio", "torchaudio.functional", "torchaudio.transforms")
-    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+    with without_torchaudio(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for name in absent:
-            patch.setitem(sys.modules, name, MagicMock())
         import braindecode.models
     return braindecode.models
 

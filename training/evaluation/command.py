@@ -27,11 +27,15 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="edge-eval",
         description="Score detectors, or cleaners, through the streams that the device runs, beside the usual methods.",
-        epilog="example: edge-eval mine.onnx detector --data recordings/ --html report.html",
+        epilog="example: edge-eval mine.onnx default --data recordings/ --html report.html",
     )
     add_version_flag(parser)
     parser.add_argument(
-        "models", nargs="+", metavar="MODEL", help="a .safetensors, .onnx or .tflite file, 'detector' or 'cleaner'"
+        "models",
+        nargs="+",
+        metavar="MODEL",
+        help="a .safetensors, .onnx or .tflite file, or the shipped 'default' or 'small'; "
+        "'detector' and 'cleaner' are single tasks of the default",
     )
     parser.add_argument(
         "--task",

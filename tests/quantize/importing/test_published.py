@@ -212,8 +212,7 @@ def test_a_constant_second_argument_is_asked_for_and_given(source, capsys):
 def test_a_graph_with_the_branches_of_squeeze_is_quantized(name, shape):
     write(network := theirs(name), shape, range(len(shape)))
     assert name == "Flat" or "If" in {node.op_type for node in onnx.load("own.onnx").graph.node}
-    axes = "--axes batch,1,samples" * (name == "Squeezed")
-    assert quantize(f"own.onnx --window 125 {CLEAN} {axes} --prune 0 --precision int8 --max-loss 2") == 0
+    assert quantize(f"own.onnx --window 125 {CLEAN} --prune 0 --precision int8 --max-loss 2") == 0
     assert [node.op_type for node in onnx.load("small.onnx").graph.node].count("QLinearConv") == 2
     assert_follows(network, allowed=0.15)
 
