@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.spatial.glances import glance_map
+from edge.spatial.glances import glance_map, likeness
 from edge.spatial.sources import BLINK, GLANCE, VERTICAL, EyeFilter, contrast, quantile, ramp, ridged, unit_peak
 
 TICK_HZ = 16
@@ -18,7 +18,10 @@ VERTICAL_CONTRAST = 8.0
 MOST_LEAK = 0.45
 QUIET_SHARE = 0.3
 SPAN_TICKS = 8
-FRONT, AGAIN, GQ = 0.7, 6.0, 0.6
+AGAIN, GQ = 6.0, 0.6
+FEW_CHANNELS = 6
+POW = 1
+LEAST_FRONTAL, LEAST_PAIRED, LEAST_EXPLAINED, LIKE = 0.7, 0.25, 0.4, (0.3, 0.7)
 
 
 class Ticks(NamedTuple):
@@ -60,13 +63,16 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         covariance = ridged((signal * rest) @ signal.T / rest.sum(), RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
         found = EyeFilter(found.names, found.maps, covariance, live)
     spans = signal.shape[1] // SPAN_TICKS * SPAN_TICKS
-    powers = np.vstack(((found.weights @ signal) ** 2, found.misfit(signal)))[:, -spans:]
+    sources = found.weights @ signal
+    bends = np.diff(sources, 2, prepend=0, append=0) ** 2 / 6  # what is too fast for the ticks to follow
+    powers = np.vstack((sources * sources, bends, found.misfit(signal)))[:, -spans:]
     powers = powers.reshape(len(powers), -1, SPAN_TICKS).mean(axis=2)
-    found.quiet_uv2 = np.minimum(quantile(powers[:-1], QUIET_SHARE), found.quiet_uv2) + 1
+    quiet_uv2, found.quiet_fast_uv2 = quantile(powers[:-1], QUIET_SHARE).reshape(2, -1) + 1
+    found.quiet_uv2 = np.minimum(quiet_uv2, found.quiet_uv2 + 1)
     if GLANCE in maps:
         found.quiet_uv2[-1] *= GQ
     found.usual_misfit = float(quantile(powers[-1], 0.6)) + 0.1
-    return found
+    return None if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED else found
 
 
 def _vertical_maps(
@@ -74,26 +80,36 @@ def _vertical_maps(
 ) -> dict[str, np.ndarray]:
     if not len(taught.eye_uv):
         return {}
-    signal = taught.signal * live[:, None]
-    weights = ramp(taught.eye_uv, *TAUGHT_UV) / (1 + (3 * taught.other_uv / taught.eye_uv) ** 2)
+    signal, weights = taught.signal * live[:, None], _sureness(taught)
     weights /= np.maximum(np.abs(signal).max(axis=0) / (2 * quantile(taught.eye_uv, 0.8)), 1) ** 2
-    eyes = (signal * weights) @ signal.T / (weights.sum() + 1)
-    ratios, filters = contrast(eyes, covariance)
-    blink = unit_peak(covariance @ filters[0])
-    source = filters[0] @ recent.signal
+    if LIKE and (known := layout.placed & live).sum() >= FEW_CHANNELS:
+        # The network also calls glances and some pops the eyes', and those are not to tilt the blink's map.
+        weights *= ramp(np.abs(likeness(signal[known], layout.blink[known])), *LIKE) + 0.02
+    ratios, filters = contrast((signal * weights) @ signal.T / (weights.sum() + 1), covariance)
+    blink, second = (unit_peak(covariance @ each) for each in filters[:2])
     if (
         ratios[0] < LEAST_CONTRAST
-        or not _frontal(blink, layout, live)
-        or _agreed(source, recent, ratios[0]) < LEAST_AGREED
+        or not _frontal(blink, layout, live, LEAST_PAIRED)
+        or _agreed(filters[0] @ recent.signal, recent, ratios[0]) < LEAST_AGREED
+        or _leak(covariance, filters[0], live) > MOST_LEAK
     ):
         return {}
-    if _leak(covariance, filters[0], live) > MOST_LEAK:
-        return {}
-    maps = {BLINK: blink}
-    second = unit_peak(covariance @ filters[1])
-    if ratios[1] > VERTICAL_CONTRAST and _frontal(second, layout, live):
-        maps[VERTICAL] = second
-    return maps
+    if live.sum() >= FEW_CHANNELS and ratios[1] > VERTICAL_CONTRAST and _frontal(second, layout, live, 0):
+        return {BLINK: blink, VERTICAL: second}
+    return {BLINK: blink}
+
+
+def _sureness(taught: Ticks) -> np.ndarray:
+    return ramp(taught.eye_uv, *TAUGHT_UV) / (1 + (3 * taught.other_uv / taught.eye_uv) ** 2)
+
+
+def _explained(found: EyeFilter, taught: Ticks) -> float:
+    """The share of the network's eye artifacts that the filter finds too. It will leave the others in the signal."""
+    sureness = _sureness(taught) * np.minimum(taught.eye_uv, quantile(taught.eye_uv, 0.8)) ** POW
+    sources = (found.weights @ taught.signal).T
+    sources *= found.shares(sources * sources / 2, found.misfit(taught.signal) / found.usual_misfit, "normal")
+    sizes = np.abs(sources @ found.maps.T).max(axis=1)
+    return float(sureness @ (sizes > 0.6 * taught.eye_uv) / (sureness.sum() + 1e-9))
 
 
 def _agreed(source: np.ndarray, recent: Ticks, usual_power: float) -> float:
@@ -108,10 +124,19 @@ def _leak(covariance: np.ndarray, weights: np.ndarray, live: np.ndarray) -> floa
     return float(((covariance @ weights) ** 2 / covariance.diagonal())[live].mean())
 
 
-def _frontal(pattern: np.ndarray, layout: Layout, live: np.ndarray) -> bool:
-    """Whether it is largest beside the eyes, as far as the places are known. A K-complex is largest further back."""
+def _frontal(pattern: np.ndarray, layout: Layout, live: np.ndarray, least_paired: float) -> bool:
+    """Whether it is largest beside the eyes, as far as the places are known. A K-complex is largest further back.
+
+    A blink reaches the second of the channels there with `least_paired` of its size, and a loose electrode does not.
+    """
     known = layout.placed & live
     if known.sum() < live.sum() / 2:
         return True
-    expected, sizes = np.abs(layout.blink[known]), np.abs(pattern - quantile(pattern[live], 0.5))[known]
-    return bool(expected.max() > 0.15 and sizes[expected > 0.65 * expected.max()].max() > FRONT * sizes.max())
+    expected, sizes = layout.blink[known], np.abs(pattern[known])
+    # Where the reference is beside the eyes, as on a Muse, no channel is free of a blink, and a few will not do.
+    if live.sum() >= FEW_CHANNELS:
+        expected, sizes = np.abs(expected), np.abs(pattern - quantile(pattern[live], 0.5))[known]
+    if expected.max() < 0.15:
+        return False
+    near = np.sort(sizes[expected >= 0.65 * expected.max()])[-2:]
+    return bool(near[-1] > LEAST_FRONTAL * sizes.max() and near[0] >= least_paired * near[-1])

@@ -6,9 +6,10 @@ from edge.dsp.neighbours import lowpass
 from edge.models.spec import ModelSpec
 from edge.spatial.learner import EYE_BELOW_HZ
 from edge.spatial.muscles import ABOVE_HZ
-from edge.spatial.sources import Lesson
+from edge.spatial.sources import Lesson, ramp
 
 SPAN_PLACES = 8
+LOW, FAST, TOP = 5.0, (2, 5), 14.0
 
 
 class Framewise:
@@ -18,7 +19,8 @@ class Framewise:
         # The gate looks to both sides of the output, so that it is open by the time that a blink begins.
         span = np.linspace(reach / 2, inputs - reach / 2, SPAN_PLACES).round().astype(int)
         self._span = lowpass(EYE_BELOW_HZ / rate, inputs, span, reach // 2).T.copy()
-        self._slow = lowpass(EYE_BELOW_HZ / rate, inputs, places, reach).T.copy()
+        self._slow = lowpass(LOW / rate, inputs, places, reach).T.copy()
+        self._mid = lowpass(TOP / rate, inputs, places, reach).T - self._slow
         self._fast = (np.eye(inputs)[places] - lowpass(ABOVE_HZ / rate, inputs, places, reach)).T.copy()
         self._strength = strength
 
@@ -34,8 +36,11 @@ class Framewise:
             sources = weights @ spans
             shares = eyes.shares(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, misfit, self._strength)
             if shares.any():
+                sources = weights @ frames
+                slow, mid = sources @ self._slow, sources @ self._mid
+                sharp = ramp((mid * mid).mean(2) / eyes.quiet_fast_uv2, *FAST)[..., None]
                 artifact += (1 - slow_shares.reshape(len(frames), -1, 1)) * (
-                    eyes.maps @ (shares[..., None] * weights @ frames @ self._slow)
+                    eyes.maps @ (shares[..., None] * (slow + sharp * mid))
                 )
         if muscles := lesson.muscles:
             artifact += muscles.maps @ (muscles.weights @ frames @ self._fast - muscles.weights @ found[:, :, -1])

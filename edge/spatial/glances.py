@@ -41,7 +41,7 @@ def glance_map(
         bar = max(LARGE * 1.48 * float(quantile(np.abs(sizes), 0.5)), LEAST_STEP_UV)
         large = np.flatnonzero(np.abs(sizes) > bar)
         large = large[_nearby(lifts, large).max(axis=1) < LIFT * np.abs(sizes[large])]
-        large = large[_likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_ALIKE]
+        large = large[likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_ALIKE]
         if not len(large):
             return expected if PRIOR and blink is not None else None
         votes = np.sign(sizes[large]) * np.minimum(np.abs(sizes[large]), 2 * bar)
@@ -53,7 +53,7 @@ def glance_map(
     # Looking sideways moves the lids too. That part is the blink's source, and is judged as such.
     own = pattern[placed] - others[placed] @ np.linalg.lstsq(others[placed], pattern[placed], rcond=None)[0]
     left, right = (own @ side[placed] for side in (np.minimum(expected, 0), np.maximum(expected, 0)))
-    alike = _likeness(own[:, None], expected[placed])[0] > LEAST_LIKENESS
+    alike = likeness(own[:, None], expected[placed])[0] > LEAST_LIKENESS
     if lone > LEAST_LONE * len(large) and alike and min(left, right) > LEAST_BALANCE * max(left, right):
         return unit_peak(pattern)
     return expected if PRIOR and blink is not None else None
@@ -63,7 +63,7 @@ def _nearby(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     return values.take(places[:, None] + np.arange(-3, 4), mode="clip")
 
 
-def _likeness(patterns: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def likeness(patterns: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """The correlation of each column with what is expected."""
     patterns, expected = patterns - patterns.mean(axis=0), expected - expected.mean()
     return expected @ patterns / np.sqrt((expected @ expected) * (patterns * patterns).sum(axis=0) + 1e-12)

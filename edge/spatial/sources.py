@@ -53,6 +53,7 @@ class EyeFilter:
         self._misfit = inverse - steered @ self.weights
         self._variances = 1 / (self._misfit.diagonal() + 1e-12)
         self.quiet_uv2, self.usual_misfit = self._noises.diagonal().copy(), float(live.sum())
+        self.quiet_fast_uv2 = self.quiet_uv2
         self._others: dict[bytes, EyeFilter | None] = {}
 
     def on(self, live: np.ndarray) -> "EyeFilter | None":
@@ -70,6 +71,7 @@ class EyeFilter:
         other = EyeFilter(self.names, self.maps, self._covariance, live)
         noisier = other.quiet_uv2 / self._noises.diagonal()
         other.quiet_uv2, other.usual_misfit = self.quiet_uv2 * noisier, self.usual_misfit * live.sum() / self.live.sum()
+        other.quiet_fast_uv2 = self.quiet_fast_uv2 * noisier
         return other if noisier[0] < 1 / LEAST_SEEN else None
 
     def misfit(self, signal: np.ndarray) -> np.ndarray:
