@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.spatial.glances import glance_map, likeness
+from edge.spatial.layout import Layout
 from edge.spatial.sources import BLINK, GLANCE, VERTICAL, EyeFilter, contrast, quantile, ramp, ridged, unit_peak
 
 TICK_HZ = 16
@@ -12,16 +13,16 @@ TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a mome
 RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are few ticks for each channel
 LEAST_TICKS = 2 * TICK_HZ
 WILD = 16.0  # times a channel's usual power, above which a moment counts for less
-LEAST_CONTRAST = 12.0
-LEAST_AGREED = 0.5
-VERTICAL_CONTRAST = 8.0
-MOST_LEAK = 0.45
-QUIET_SHARE = 0.3
-SPAN_TICKS = 8
-AGAIN, GQ = 6.0, 0.6
+CORTEX = 0.5  # how much the filter guards against brain waves that it has not seen, against those that it has
+# The power of a source in the network's eye artifacts against that at rest, for a blink and for a second source.
+LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
+BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
+LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
+LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.25
 FEW_CHANNELS = 6
-POW = 1
-LEAST_FRONTAL, LEAST_PAIRED, LEAST_EXPLAINED, LIKE = 0.7, 0.25, 0.4, (0.3, 0.7)
+QUIET_SHARE, SPAN_TICKS = 0.3, 8  # a source's quiet power is this quantile of such spans
+GLANCING = 6.0  # times the quiet power of the glances' source, above which a moment is not rest
+GLANCE_QUIET = 0.6  # the eyes are seldom still, so this share of that power is taken for the brain's
 
 
 class Ticks(NamedTuple):
@@ -30,14 +31,6 @@ class Ticks(NamedTuple):
     signal: np.ndarray
     eye_uv: np.ndarray
     other_uv: np.ndarray
-
-
-class Layout(NamedTuple):
-    """For each channel, whether it has a place, and roughly how much of a blink and of a glance should reach it."""
-
-    placed: np.ndarray
-    blink: np.ndarray
-    glance: np.ndarray
 
 
 def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -> EyeFilter | None:
@@ -55,13 +48,14 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         maps[GLANCE] = glance
     if not maps:
         return None
-    found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance, live)
-    if GLANCE in maps and AGAIN:
+    cortex = CORTEX * quantile(covariance.diagonal(), 0.5) * layout.cortex
+    found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance + cortex, live)
+    if GLANCE in maps:
         # With the glances in the covariance, the weights would use any error of their map to let them through.
         sideways = np.convolve((found.weights[-1] @ signal) ** 2, np.ones(3) / 3, "same")
-        rest /= np.maximum(sideways / (AGAIN * quantile(sideways, QUIET_SHARE) + 1), 1) ** 2
+        rest /= np.maximum(sideways / (GLANCING * quantile(sideways, QUIET_SHARE) + 1), 1) ** 2
         covariance = ridged((signal * rest) @ signal.T / rest.sum(), RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
-        found = EyeFilter(found.names, found.maps, covariance, live)
+        found = EyeFilter(found.names, found.maps, covariance + cortex, live)
     spans = signal.shape[1] // SPAN_TICKS * SPAN_TICKS
     sources = found.weights @ signal
     bends = np.diff(sources, 2, prepend=0, append=0) ** 2 / 6  # what is too fast for the ticks to follow
@@ -70,7 +64,7 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
     quiet_uv2, found.quiet_fast_uv2 = quantile(powers[:-1], QUIET_SHARE).reshape(2, -1) + 1
     found.quiet_uv2 = np.minimum(quiet_uv2, found.quiet_uv2 + 1)
     if GLANCE in maps:
-        found.quiet_uv2[-1] *= GQ
+        found.quiet_uv2[-1] *= GLANCE_QUIET
     found.usual_misfit = float(quantile(powers[-1], 0.6)) + 0.1
     return None if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED else found
 
@@ -82,9 +76,9 @@ def _vertical_maps(
         return {}
     signal, weights = taught.signal * live[:, None], _sureness(taught)
     weights /= np.maximum(np.abs(signal).max(axis=0) / (2 * quantile(taught.eye_uv, 0.8)), 1) ** 2
-    if LIKE and (known := layout.placed & live).sum() >= FEW_CHANNELS:
+    if (known := layout.placed & live).sum() >= FEW_CHANNELS:
         # The network also calls glances and some pops the eyes', and those are not to tilt the blink's map.
-        weights *= ramp(np.abs(likeness(signal[known], layout.blink[known])), *LIKE) + 0.02
+        weights *= ramp(np.abs(likeness(signal[known], layout.blink[known])), *BLINK_LIKENESS) + 0.02
     ratios, filters = contrast((signal * weights) @ signal.T / (weights.sum() + 1), covariance)
     blink, second = (unit_peak(covariance @ each) for each in filters[:2])
     if (
@@ -105,7 +99,7 @@ def _sureness(taught: Ticks) -> np.ndarray:
 
 def _explained(found: EyeFilter, taught: Ticks) -> float:
     """The share of the network's eye artifacts that the filter finds too. It will leave the others in the signal."""
-    sureness = _sureness(taught) * np.minimum(taught.eye_uv, quantile(taught.eye_uv, 0.8)) ** POW
+    sureness = _sureness(taught) * np.minimum(taught.eye_uv, quantile(taught.eye_uv, 0.8))
     sources = (found.weights @ taught.signal).T
     sources *= found.shares(sources * sources / 2, found.misfit(taught.signal) / found.usual_misfit, "normal")
     sizes = np.abs(sources @ found.maps.T).max(axis=1)

@@ -9,7 +9,8 @@ from edge.spatial.muscles import ABOVE_HZ
 from edge.spatial.sources import Lesson, ramp
 
 SPAN_PLACES = 8
-LOW, FAST, TOP = 5.0, (2, 5), 14.0
+# A blink's sharp edges lie in this band, and so does alpha. They go only while they stand out, as a gate of their own.
+EDGE_HZ, EDGE_GATE = (7.0, 22.0), (1.5, 4.0)
 
 
 class Framewise:
@@ -19,8 +20,8 @@ class Framewise:
         # The gate looks to both sides of the output, so that it is open by the time that a blink begins.
         span = np.linspace(reach / 2, inputs - reach / 2, SPAN_PLACES).round().astype(int)
         self._span = lowpass(EYE_BELOW_HZ / rate, inputs, span, reach // 2).T.copy()
-        self._slow = lowpass(LOW / rate, inputs, places, reach).T.copy()
-        self._mid = lowpass(TOP / rate, inputs, places, reach).T - self._slow
+        self._slow = lowpass(EDGE_HZ[0] / rate, inputs, places, reach).T.copy()
+        self._edges = lowpass(EDGE_HZ[1] / rate, inputs, places, reach).T - self._slow
         self._fast = (np.eye(inputs)[places] - lowpass(ABOVE_HZ / rate, inputs, places, reach)).T.copy()
         self._strength = strength
 
@@ -37,11 +38,10 @@ class Framewise:
             shares = eyes.shares(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, misfit, self._strength)
             if shares.any():
                 sources = weights @ frames
-                slow, mid = sources @ self._slow, sources @ self._mid
-                sharp = ramp((mid * mid).mean(2) / eyes.quiet_fast_uv2, *FAST)[..., None]
-                artifact += (1 - slow_shares.reshape(len(frames), -1, 1)) * (
-                    eyes.maps @ (shares[..., None] * (slow + sharp * mid))
-                )
+                slow, edges = sources @ self._slow, sources @ self._edges
+                edges *= ramp((edges * edges).mean(axis=2) / eyes.quiet_fast_uv2, *EDGE_GATE)[..., None]
+                left = 1 - slow_shares.reshape(len(frames), -1, 1)
+                artifact += left * (eyes.maps @ (shares[..., None] * (slow + edges)))
         if muscles := lesson.muscles:
             artifact += muscles.maps @ (muscles.weights @ frames @ self._fast - muscles.weights @ found[:, :, -1])
         return artifact

@@ -9,8 +9,10 @@ LEAST_REACH = 0.45  # of a glance, on each side of the head: F7 and AF7 have mor
 STEP_TICKS = 2
 LARGE = 3.0  # standard deviations of a step
 LEAST_STEP_UV = 12.0
-LIFT, LEAST_ALIKE, LEAST_LONE, PRIOR_STEPS, PRIOR = 2.0, 0.3, 0.04, 2.0, True
-MOST_REBOUND = 0.75
+MOST_LIFT = 2.0  # of the lids, against the step: more makes it a part of a blink
+LEAST_STEP_LIKENESS = 0.3
+PRIOR_STEPS = 2.0  # the expected pattern counts as so many steps
+MOST_REBOUND, LEAST_LONE = 0.75, 0.04  # how far a lone step may be undone, and the share of steps that must be lone
 LEAST_LIKENESS, LEAST_BALANCE = 0.7, 0.25
 RIDGE = 0.2
 ROUNDS = 2
@@ -34,16 +36,17 @@ def glance_map(
     if blink is not None:
         steered = np.linalg.solve(covariance, blink)
         lifts = np.abs(steered @ steps) / (steered @ blink)
-    pattern = expected
+    # Someone who blinks is awake, and will glance sooner or later.
+    pattern, fallback = expected, None if blink is None else expected
     for _ in range(ROUNDS):
         weights = inverse @ pattern
         sizes = weights @ steps / (weights @ pattern)
         bar = max(LARGE * 1.48 * float(quantile(np.abs(sizes), 0.5)), LEAST_STEP_UV)
         large = np.flatnonzero(np.abs(sizes) > bar)
-        large = large[_nearby(lifts, large).max(axis=1) < LIFT * np.abs(sizes[large])]
-        large = large[likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_ALIKE]
+        large = large[_nearby(lifts, large).max(axis=1) < MOST_LIFT * np.abs(sizes[large])]
+        large = large[likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_STEP_LIKENESS]
         if not len(large):
-            return expected if PRIOR and blink is not None else None
+            return fallback
         votes = np.sign(sizes[large]) * np.minimum(np.abs(sizes[large]), 2 * bar)
         prior = PRIOR_STEPS * bar**2
         pattern = (steps[:, large] @ votes + prior * expected) / (sizes[large] @ votes + prior)
@@ -56,7 +59,7 @@ def glance_map(
     alike = likeness(own[:, None], expected[placed])[0] > LEAST_LIKENESS
     if lone > LEAST_LONE * len(large) and alike and min(left, right) > LEAST_BALANCE * max(left, right):
         return unit_peak(pattern)
-    return expected if PRIOR and blink is not None else None
+    return fallback
 
 
 def _nearby(values: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -10,6 +10,8 @@ from edge.spatial.learner import Learner
 from edge.spatial.sources import EyeFilter
 
 HOLD_S = 0.15
+SAMPLE_CAUTION = 3.0  # one sample's power is less sure than a span's, so it must be this many times larger
+OVERDRIVE = 2.0  # keeps the gate wide open through the first part of its hold
 MOST_SAMPLES = 256  # at once, so that the hold does not underflow
 
 
@@ -53,11 +55,8 @@ class Instant:
         sources = (weights @ spans)[..., 0]
         count = len(eyes.names)
         decay = np.exp(-np.arange(1, len(sources) + 1) / (HOLD_S * self._rate))[:, None]
-        shares = eyes.shares(sources * sources / INSTANT, misfit, self._strength)
+        shares = eyes.shares(sources * sources / SAMPLE_CAUTION, misfit, self._strength)
         # Held, so that the gate does not close each time that the source crosses zero.
         shares = np.maximum(np.maximum.accumulate(shares / decay), self._held[:count]) * decay
         self._held[:count] = shares[-1]
-        return eyes.maps @ (np.minimum(OPEN * shares, 1) * sources).T
-
-
-INSTANT, OPEN = 2.0, 2.0
+        return eyes.maps @ (np.minimum(OVERDRIVE * shares, 1) * sources).T

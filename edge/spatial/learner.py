@@ -8,7 +8,8 @@ from edge.dsp.gate import ramp_ends
 from edge.dsp.neighbours import lowpass
 from edge.dsp.signals import threshold_for
 from edge.models.front import Frames, Front
-from edge.spatial.eyes import TAUGHT_UV, TICK_HZ, Layout, Ticks, learn_eyes
+from edge.spatial.eyes import TAUGHT_UV, TICK_HZ, Ticks, learn_eyes
+from edge.spatial.layout import layout_of
 from edge.spatial.muscles import learn_muscles, spectral_probes
 from edge.spatial.sources import LEAST_CHANNELS, Lesson, ramp
 
@@ -63,8 +64,7 @@ class Learner:
         for column in range(4):
             self._ripple[inputs - 5 - 3 * column :, column][:5] = 1, -4, 6, -4, 1
         self._eye, self._taught_ends = stream.kinds.index("eye"), ramp_ends(stream.strengths["normal"])
-        features = front.electrodes
-        self._layout = Layout(features[:, 0] > 0, features[:, 3] - features[:, 8], features[:, 9].astype(float))
+        self._layout = layout_of(front.electrodes)
         self._recent = _Store(channels + 2, round(RECENT_S * TICK_HZ))
         self._taught = _Store(channels + 2, TAUGHT_TICKS)
         self._spectra = _Store(channels, round(RECENT_S / WINDOW_HOP_S) * self._probes.shape[1])

@@ -9,6 +9,7 @@ LOW_HZ, HIGH_HZ = (6.0, 9.5, 13.0), (22.0, 26.0, 30.0, 34.0, 38.0, 42.0)
 LEAST_WINDOWS = 8
 # The power at high frequencies against that at low ones, from which a source is taken at all, and in full.
 FLATNESS = {"low": (0.8, 1.4), "normal": (0.45, 1.05), "high": (0.3, 0.6)}
+FULL_CHANNELS = 19  # fewer cannot part a muscle from the brain as well, so a less flat source counts
 MOST_PEAK = 3.0  # one frequency against the middle one, above which it is a rhythm
 LEAST_UV2_PER_HZ = 0.3
 RIDGE = 0.003
@@ -42,12 +43,13 @@ def learn_muscles(spectra: np.ndarray, live: np.ndarray, strength: str) -> Muscl
     high, low = covariances
     low = ridged(low, RIDGE + 0.02 * live.sum() / windows / lows)
     ratios, weights = contrast(high, low)
-    count = min(np.count_nonzero(ratios > FLATNESS[strength][0]), int(MOST_SHARE * live.sum()))
+    least, full = np.multiply(FLATNESS[strength], min(live.sum() / FULL_CHANNELS, 1) ** 0.3)
+    count = min(np.count_nonzero(ratios > least), int(MOST_SHARE * live.sum()))
     weights, maps = weights[:count], low @ weights[:count].T
     powers = (weights @ spectra[..., lows:].reshape(channels, -1)).reshape(count, windows, len(HIGH_HZ), 2) ** 2
     usual = quantile(powers.mean(axis=3).swapaxes(1, 2), 0.5) / np.log(2)  # a median is that much low
     steady = quantile(usual, 0.5)
-    shares = ramp(steady, *FLATNESS[strength]) * ramp(
+    shares = ramp(steady, least, full) * ramp(
         steady * (maps * maps).max(axis=0), LEAST_UV2_PER_HZ, 2 * LEAST_UV2_PER_HZ
     )
     shares *= usual.max(axis=1, initial=0) < MOST_PEAK * (1 + 8 / windows) * steady

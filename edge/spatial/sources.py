@@ -10,7 +10,7 @@ import numpy as np
 LEAST_CHANNELS = 4
 BLINK, VERTICAL, GLANCE, STEADY = "blink", "vertical eye movement", "sideways glance", "steady muscle"
 # A source is subtracted not at all, and in full, at so many times its power in quiet signal.
-GATES = {"low": (6.0, 12.0), "normal": (2.5, 6.0), "high": (1.0, 3.0)}
+GATES = {"low": (4.0, 10.0), "normal": (1.5, 4.0), "high": (0.7, 2.0)}
 # One channel is overruled by the others, not at all and in full, when it alone misfits by so many variances.
 OUTLIER = (30.0, 90.0)
 LEAST_SEEN = 0.1  # of a source's strength, which the channels that still work must have
@@ -39,7 +39,8 @@ class EyeFilter:
     """Picks out the sources with these (channels, sources) `maps`, with as little as can be of a `covariance`.
 
     What the other channels can explain of a forehead channel is brain signal, and so it stays under a blink.
-    `quiet_uv2` is each source's power when the eyes are still, and `usual_misfit` that of all that is no source.
+    `quiet_uv2` is each source's power when the eyes are still, `quiet_fast_uv2` that of its fast part alone, and
+    `usual_misfit` that of all that is no source.
     """
 
     def __init__(self, names: list[str], maps: np.ndarray, covariance: np.ndarray, live: np.ndarray) -> None:

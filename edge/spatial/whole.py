@@ -19,7 +19,7 @@ from edge.spatial.sources import EyeFilter, Lesson, quantile, ramp
 MARGIN_TICKS, FADE_TICKS, WINDOW_TICKS = 64, 16, 384
 LEVEL_TICKS = 64  # to each side, for the level that a source rests at
 DEAD_TICKS = 16
-SLOW = 1.5
+DRIFT_CAUTION = 3.0  # unfiltered signal drifts, so a source needs this many times the power to count
 
 
 class Split(NamedTuple):
@@ -84,7 +84,7 @@ class Whole:
         around = sliding_window_view(np.pad(ticks, ((0, 0), (LEVEL_TICKS,) * 2), "edge"), 2 * LEVEL_TICKS + 1, axis=1)
         level = _smooth(quantile(around, 0.5), TICK_HZ)
         misfit = _smooth(eyes.misfit(_filtered(self._ticks(window), self._highpass))[None], 8)[0] / eyes.usual_misfit
-        power = _smooth((ticks - level) ** 2, 6) / SLOW
+        power = _smooth((ticks - level) ** 2, 6) / DRIFT_CAUTION
         shares = _smooth(eyes.shares(power.T, misfit, self._strength).T, 3)
         return self._samples(shares) * (sources - self._samples(level))
 
