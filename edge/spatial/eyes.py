@@ -19,6 +19,7 @@ LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
 LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
 LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.25
+MOST_SPREAD = 0.55  # of a second source's peak, at the median channel: a broader one is the brain's
 FEW_CHANNELS = 6
 QUIET_SHARE, SPAN_TICKS = 0.3, 8  # a source's quiet power is this quantile of such spans
 GLANCING = 6.0  # times the quiet power of the glances' source, above which a moment is not rest
@@ -43,7 +44,7 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         return None
     covariance = ridged((signal * rest) @ signal.T / ticks, RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
     maps = _vertical_maps(recent, taught, covariance, layout, live)
-    glance = glance_map(signal, maps.get(BLINK), layout.glance, layout.placed & live)
+    glance = glance_map(signal, recent.eye_uv, maps.get(BLINK), layout.glance, layout.placed & live)
     if glance is not None:
         maps[GLANCE] = glance
     if not maps:
@@ -59,13 +60,13 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
     spans = signal.shape[1] // SPAN_TICKS * SPAN_TICKS
     sources = found.weights @ signal
     bends = np.diff(sources, 2, prepend=0, append=0) ** 2 / 6  # what is too fast for the ticks to follow
-    powers = np.vstack((sources * sources, bends, found.misfit(signal)))[:, -spans:]
+    powers = np.vstack((sources * sources, bends, found.strays(signal)))[:, -spans:]
     powers = powers.reshape(len(powers), -1, SPAN_TICKS).mean(axis=2)
-    quiet_uv2, found.quiet_fast_uv2 = quantile(powers[:-1], QUIET_SHARE).reshape(2, -1) + 1
+    quiet_uv2, found.quiet_fast_uv2 = quantile(powers[:-2], QUIET_SHARE).reshape(2, -1) + 1
     found.quiet_uv2 = np.minimum(quiet_uv2, found.quiet_uv2 + 1)
     if GLANCE in maps:
         found.quiet_uv2[-1] *= GLANCE_QUIET
-    found.usual_misfit = float(quantile(powers[-1], 0.6)) + 0.1
+    found.usual = quantile(powers[-2:], 0.6) + 0.1
     return None if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED else found
 
 
@@ -88,7 +89,13 @@ def _vertical_maps(
         or _leak(covariance, filters[0], live) > MOST_LEAK
     ):
         return {}
-    if live.sum() >= FEW_CHANNELS and ratios[1] > VERTICAL_CONTRAST and _frontal(second, layout, live, 0):
+    if (
+        live.sum() >= FEW_CHANNELS
+        and ratios[1] > VERTICAL_CONTRAST
+        and _frontal(second, layout, live, 0)
+        and abs(blink[second.argmax()]) > LEAST_PAIRED
+        and quantile(np.abs(second[live]), 0.5) < max(MOST_SPREAD, quantile(np.abs(blink[live]), 0.5))
+    ):
         return {BLINK: blink, VERTICAL: second}
     return {BLINK: blink}
 
@@ -101,7 +108,7 @@ def _explained(found: EyeFilter, taught: Ticks) -> float:
     """The share of the network's eye artifacts that the filter finds too. It will leave the others in the signal."""
     sureness = _sureness(taught) * np.minimum(taught.eye_uv, quantile(taught.eye_uv, 0.8))
     sources = (found.weights @ taught.signal).T
-    sources *= found.shares(sources * sources / 2, found.misfit(taught.signal) / found.usual_misfit, "normal")
+    sources *= found.shares(sources * sources / 2, found.strays(taught.signal), "normal")
     sizes = np.abs(sources @ found.maps.T).max(axis=1)
     return float(sureness @ (sizes > 0.6 * taught.eye_uv) / (sureness.sum() + 1e-9))
 

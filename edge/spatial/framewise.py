@@ -32,10 +32,8 @@ class Framewise:
         """
         artifact = found.sum(axis=2, dtype=float)
         if eyes := lesson.eyes:
-            spans = frames @ self._span
-            weights, misfit = eyes.weigh(spans)
-            sources = weights @ spans
-            shares = eyes.shares(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, misfit, self._strength)
+            weights, sources, strays = eyes.weigh(frames @ self._span)
+            shares = eyes.shares(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, strays, self._strength)
             if shares.any():
                 sources = weights @ frames
                 slow, edges = sources @ self._slow, sources @ self._edges

@@ -14,14 +14,20 @@ LEAST_STEP_LIKENESS = 0.3
 PRIOR_STEPS = 2.0  # the expected pattern counts as so many steps
 MOST_REBOUND, LEAST_LONE = 0.75, 0.04  # how far a lone step may be undone, and the share of steps that must be lone
 LEAST_LIKENESS, LEAST_BALANCE = 0.7, 0.25
+# What all channels share, against a step's size and a map's. A glance reaches an ear's reference only so far.
+MOST_STEP_SHARED, MOST_SHARED = 1.0, 0.6
+LEAST_AGREED = 0.25
 RIDGE = 0.2
 ROUNDS = 2
 
 
 def glance_map(
-    signal: np.ndarray, blink: np.ndarray | None, expected: np.ndarray, placed: np.ndarray
+    signal: np.ndarray, eye_uv: np.ndarray, blink: np.ndarray | None, expected: np.ndarray, placed: np.ndarray
 ) -> np.ndarray | None:
-    """From (channels, ticks) of slow signal. A glance is a step that is opposite on the two sides of the head."""
+    """From (channels, ticks) of slow signal. A glance is a step that is opposite on the two sides of the head.
+
+    `eye_uv` is the size of the network's eye artifact at each tick.
+    """
     expected = expected * placed
     if placed.sum() < LEAST_PLACED or min(expected.max(), -expected.min()) < LEAST_REACH:
         return None
@@ -45,6 +51,7 @@ def glance_map(
         large = np.flatnonzero(np.abs(sizes) > bar)
         large = large[_nearby(lifts, large).max(axis=1) < MOST_LIFT * np.abs(sizes[large])]
         large = large[likeness(steps[placed][:, large] * np.sign(sizes[large]), expected[placed]) > LEAST_STEP_LIKENESS]
+        large = large[np.abs(placed @ steps[:, large]) < MOST_STEP_SHARED * placed.sum() * np.abs(sizes[large])]
         if not len(large):
             return fallback
         votes = np.sign(sizes[large]) * np.minimum(np.abs(sizes[large]), 2 * bar)
@@ -54,10 +61,14 @@ def glance_map(
     around = _nearby(sizes, large) / sizes[large, None]
     lone = np.count_nonzero((around.max(axis=1) <= 1) & (around.min(axis=1) > -MOST_REBOUND))
     # Looking sideways moves the lids too. That part is the blink's source, and is judged as such.
-    own = pattern[placed] - others[placed] @ np.linalg.lstsq(others[placed], pattern[placed], rcond=None)[0]
+    mixed = np.linalg.lstsq(others[placed], pattern[placed], rcond=None)[0]
+    own = pattern[placed] - others[placed] @ mixed
     left, right = (own @ side[placed] for side in (np.minimum(expected, 0), np.maximum(expected, 0)))
     alike = likeness(own[:, None], expected[placed])[0] > LEAST_LIKENESS
-    if lone > LEAST_LONE * len(large) and alike and min(left, right) > LEAST_BALANCE * max(left, right):
+    alike &= abs(mixed[0]) < MOST_SHARED * np.abs(own).max()
+    # With no blinks to show that the person is awake, steps may be sleep's or a seizure's, unless the network agrees.
+    awake = blink is not None or np.mean(_nearby(eye_uv, large + 1).max(axis=1) > LEAST_STEP_UV) > LEAST_AGREED
+    if awake and lone > LEAST_LONE * len(large) and alike and min(left, right) > LEAST_BALANCE * max(left, right):
         return unit_peak(pattern)
     return fallback
 

@@ -50,12 +50,11 @@ class Instant:
             self._changes.append((math.ceil(frames * self._learner.frame_s * self._rate), eyes))
 
     def _of_eyes(self, eyes: EyeFilter, signal: np.ndarray) -> np.ndarray:
-        spans = signal.T[..., None]
-        weights, misfit = eyes.weigh(spans)
-        sources = (weights @ spans)[..., 0]
+        _, sources, strays = eyes.weigh(signal.T[..., None])
+        sources = sources[..., 0]
         count = len(eyes.names)
         decay = np.exp(-np.arange(1, len(sources) + 1) / (HOLD_S * self._rate))[:, None]
-        shares = eyes.shares(sources * sources / SAMPLE_CAUTION, misfit, self._strength)
+        shares = eyes.shares(sources * sources / SAMPLE_CAUTION, strays, self._strength)
         # Held, so that the gate does not close each time that the source crosses zero.
         shares = np.maximum(np.maximum.accumulate(shares / decay), self._held[:count]) * decay
         self._held[:count] = shares[-1]

@@ -13,6 +13,9 @@ BLINK, VERTICAL, GLANCE, STEADY = "blink", "vertical eye movement", "sideways gl
 GATES = {"low": (4.0, 10.0), "normal": (1.5, 4.0), "high": (0.7, 2.0)}
 # One channel is overruled by the others, not at all and in full, when it alone misfits by so many variances.
 OUTLIER = (30.0, 90.0)
+# What is no source makes an event of its own beyond this many times its usual power, and then counts with this weight.
+EVENT, EVENT_WEIGHT = 2.5, 0.7
+MAP_ERROR = 0.15  # of the sources' own power, which their maps may leave unexplained
 LEAST_SEEN = 0.1  # of a source's strength, which the channels that still work must have
 
 
@@ -39,8 +42,8 @@ class EyeFilter:
     """Picks out the sources with these (channels, sources) `maps`, with as little as can be of a `covariance`.
 
     What the other channels can explain of a forehead channel is brain signal, and so it stays under a blink.
-    `quiet_uv2` is each source's power when the eyes are still, `quiet_fast_uv2` that of its fast part alone, and
-    `usual_misfit` that of all that is no source.
+    `quiet_uv2` is each source's power when the eyes are still, and `quiet_fast_uv2` that of its fast part alone.
+    `usual` is what the two `strays` come to then.
     """
 
     def __init__(self, names: list[str], maps: np.ndarray, covariance: np.ndarray, live: np.ndarray) -> None:
@@ -53,8 +56,9 @@ class EyeFilter:
         self.weights = self._noises @ steered.T
         self._misfit = inverse - steered @ self.weights
         self._variances = 1 / (self._misfit.diagonal() + 1e-12)
-        self.quiet_uv2, self.usual_misfit = self._noises.diagonal().copy(), float(live.sum())
-        self.quiet_fast_uv2 = self.quiet_uv2
+        self.quiet_uv2 = self.quiet_fast_uv2 = self._noises.diagonal().copy()
+        self.usual = np.array([live.sum(), covariance.diagonal() @ live])
+        self._reaches, self._counted = (self.maps * self.maps).sum(axis=0) + 1e-6, live * 1.0
         self._others: dict[bytes, EyeFilter | None] = {}
 
     def on(self, live: np.ndarray) -> "EyeFilter | None":
@@ -71,37 +75,54 @@ class EyeFilter:
             return None
         other = EyeFilter(self.names, self.maps, self._covariance, live)
         noisier = other.quiet_uv2 / self._noises.diagonal()
-        other.quiet_uv2, other.usual_misfit = self.quiet_uv2 * noisier, self.usual_misfit * live.sum() / self.live.sum()
+        other.quiet_uv2, other.usual = self.quiet_uv2 * noisier, self.usual * live.sum() / self.live.sum()
         other.quiet_fast_uv2 = self.quiet_fast_uv2 * noisier
         return other if noisier[0] < 1 / LEAST_SEEN else None
 
-    def misfit(self, signal: np.ndarray) -> np.ndarray:
-        """For each of (channels, samples), how much there is that is neither a source nor like this person's EEG."""
-        return np.einsum("cs,cs->s", self._misfit @ signal, signal)
+    def strays(self, signal: np.ndarray) -> np.ndarray:
+        """For (channels, samples), two (2, samples) measures of all that is no source.
 
-    def weigh(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (spans, channels, samples), the weights and the (spans,) misfit, which is usually 1.
+        The first is the misfit, which is how unlike this person's EEG it is. The second is its plain power.
+        """
+        rest = signal - self.maps @ (self.weights @ signal)
+        return np.array([np.einsum("cs,cs->s", self._misfit @ signal, signal), self._beyond_one((rest * rest).T)])
+
+    def weigh(self, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For (spans, channels, samples): the weights, the (spans, sources, samples) sources, and each span's strays.
 
         A channel that pops or clips would be spread over the head as a source. So it is left out of its span, and the
         weights are then (spans, sources, channels).
         """
-        errors = self._misfit @ spans
-        misfit = np.einsum("fcs,fcs->f", errors, spans) / spans.shape[2]
-        if misfit.max() < OUTLIER[0]:
-            return self.weights, misfit / self.usual_misfit
-        alone = np.einsum("fcs,fcs->fc", errors, errors) * (self._variances / spans.shape[2])
-        worst, size = alone.argmax(axis=1), alone.max(axis=1)
-        share = ramp(size, *OUTLIER)
-        overruled = (share * self._variances[worst])[:, None] * self._misfit[worst]
-        weights = self.weights - self.weights.T[worst][:, :, None] * overruled[:, None]
-        return weights, (misfit - share * (2 - share) * size) / self.usual_misfit
+        weights, errors, samples = self.weights, self._misfit @ spans, spans.shape[2]
+        misfit = np.einsum("fcs,fcs->f", errors, spans) / samples
+        if misfit.max() >= OUTLIER[0]:
+            alone = np.einsum("fcs,fcs->fc", errors, errors) * (self._variances / samples)
+            worst, size = alone.argmax(axis=1), alone.max(axis=1)
+            share = ramp(size, *OUTLIER)
+            overruled = (share * self._variances[worst])[:, None] * self._misfit[worst]
+            weights = weights - weights.T[worst][:, :, None] * overruled[:, None]
+            misfit -= share * (2 - share) * size
+        sources = weights @ spans
+        rest = spans - self.maps @ sources
+        return weights, sources, np.array([misfit, self._beyond_one(np.einsum("fcs,fcs->fc", rest, rest)) / samples])
 
-    def shares(self, power_uv2: np.ndarray, misfit: np.ndarray, strength: str) -> np.ndarray:
+    def shares(self, power_uv2: np.ndarray, strays: np.ndarray, strength: str) -> np.ndarray:
         """How much to subtract, for (spans, sources) powers.
 
-        A seizure or a knock leaks into every source. It also raises the misfit, and so the bar that a source must pass.
+        A seizure, a slow wave or a knock leaks into every source. It also raises the bar that a source must pass.
         """
-        return ramp(power_uv2 / (self.quiet_uv2 * np.maximum(misfit, 1)[:, None]), *GATES[strength])
+        event_uv2 = EVENT_WEIGHT * np.maximum(
+            strays[1] - EVENT * self.usual[1] - MAP_ERROR * power_uv2 @ self._reaches, 0
+        )
+        bar_uv2 = (
+            np.maximum(strays[0] / self.usual[0], 1)[:, None] * self.quiet_uv2 + event_uv2[:, None] / self._reaches
+        )
+        return ramp(power_uv2 / bar_uv2, *GATES[strength])
+
+    def _beyond_one(self, powers: np.ndarray) -> np.ndarray:
+        """The sum over the channels, without the largest: one popping electrode is no event."""
+        powers = powers * self._counted
+        return powers.sum(axis=1) - powers.max(axis=1)
 
 
 class MuscleFilter(NamedTuple):

@@ -17,9 +17,9 @@ from edge.spatial.muscles import ABOVE_HZ
 from edge.spatial.sources import EyeFilter, Lesson, quantile, ramp
 
 MARGIN_TICKS, FADE_TICKS, WINDOW_TICKS = 64, 16, 384
-LEVEL_TICKS = 64  # to each side, for the level that a source rests at
+LEVEL_TICKS = 44  # to each side, for the level that a source rests at
 DEAD_TICKS = 16
-DRIFT_CAUTION = 3.0  # unfiltered signal drifts, so a source needs this many times the power to count
+DRIFT_CAUTION = 2.5  # unfiltered signal drifts, so a source needs this many times the power to count
 
 
 class Split(NamedTuple):
@@ -83,9 +83,9 @@ class Whole:
         ticks = self._ticks(sources)
         around = sliding_window_view(np.pad(ticks, ((0, 0), (LEVEL_TICKS,) * 2), "edge"), 2 * LEVEL_TICKS + 1, axis=1)
         level = _smooth(quantile(around, 0.5), TICK_HZ)
-        misfit = _smooth(eyes.misfit(_filtered(self._ticks(window), self._highpass))[None], 8)[0] / eyes.usual_misfit
+        strays = _smooth(eyes.strays(_filtered(self._ticks(window), self._highpass)), 8)
         power = _smooth((ticks - level) ** 2, 6) / DRIFT_CAUTION
-        shares = _smooth(eyes.shares(power.T, misfit, self._strength).T, 3)
+        shares = _smooth(eyes.shares(power.T, strays, self._strength).T, 3)
         return self._samples(shares) * (sources - self._samples(level))
 
     def _ticks(self, samples: np.ndarray) -> np.ndarray:
