@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import decoder, defaults, speed
+from benchmarks import caps, decoder, defaults, speed
 from edge.bench.marked_tables import Table, fill
 from edge.cli import run_command
 from edge.errors import EdgeError
@@ -13,6 +13,7 @@ from training import comparison
 # Each set's page, and what measures it from the data, a folder for its work, and the folder for its pictures.
 SETS: dict[str, tuple[str, Callable[[Path, Path, Path], Iterable[Table]]]] = {
     "defaults": ("model-card.md", lambda data, _, docs: defaults.tables(data, docs)),
+    "caps": ("model-card.md", caps.tables),
     "architectures": ("architectures.md", lambda data, runs, docs: comparison.tables(data, runs / "comparison", docs)),
     "decoder": (decoder.PAGE, decoder.tables),
     "speed": ("benchmarking.md", lambda _, runs, __: speed.tables(runs)),

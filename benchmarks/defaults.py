@@ -4,8 +4,6 @@ The scorer, score.py, lies beside the folder of recordings.
 """
 
 import re
-import runpy
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,9 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import edge
-from edge.bench.formatting import Column, as_markdown
+from benchmarks.scoring import Scores, as_table, load_scorer
 from edge.bench.marked_tables import Table
-from edge.errors import EdgeError
 from edge.models.loading import resolve_model
 from edge.models.spec import LEVELS
 from firmware_bridge.run.config import Config
@@ -25,7 +22,6 @@ from firmware_bridge.run.hysteresis import Hysteresis
 from training.evaluation.brain_states import score_brain_states
 
 BLINK_EVERY_S = 8
-Scores = dict[str, float]
 
 
 def false_alerts(scorer: SimpleNamespace, data: Path, sensitivity: str) -> Scores:
@@ -66,6 +62,8 @@ def detection(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
         detect = partial(edge.detect, sensitivity=level)
         scores = scorer.score_detection(data, detect) | scorer.score_headsets(data, detect)
         columns[level] = scores | false_alerts(scorer, data, level)
+    small = partial(edge.detect, model="small")
+    columns["small"] = scorer.score_detection(data, small) | scorer.score_headsets(data, small)
     peers = {"100 µV rule": partial(scorer.peak_to_peak, 100), "potato": scorer.potato}
     for name, peer in peers.items():
         scores = scorer.score_detection(data, peer)
@@ -77,22 +75,15 @@ def detection(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
 
 def cleaning(scorer: SimpleNamespace, data: Path) -> dict[str, Scores]:
     pairs = {level: (edge.preprocess, partial(edge.clean, strength=level)) for level in LEVELS}
+    pairs["small"] = edge.preprocess, partial(edge.clean, model="small")
     pairs |= {f"ASR {cutoff}": (scorer.plain_filter, partial(scorer.asr, cutoff)) for cutoff in (5, 20)}
     columns = {name: scorer.score_cleaning(data, *pair) | changes(scorer, data, *pair) for name, pair in pairs.items()}
-    for name in pairs.keys() - set(LEVELS):  # ASR leaves a single channel as it is
+    for name in pairs.keys() - {*LEVELS, "small"}:  # ASR leaves a single channel as it is
         columns[name] = {
             row: value for row, value in columns[name].items() if not re.search("1 ch|^seiz|sleep|ripple", row)
         }
     columns["normal"] |= scorer.score_stream(data, edge)
     return columns
-
-
-def as_table(columns: dict[str, Scores]) -> str:
-    rows = []
-    for row in next(iter(columns.values())) | columns.get("normal", {}):
-        digits = 3 if "AUROC" in row else 0 if "hour" in row else 2 if "(s)" in row or "per blink" in row else 1
-        rows.append({"": row} | {name: f"{it[row]:.{digits}f}" for name, it in columns.items() if row in it})
-    return as_markdown([Column("", ""), *(Column(name, name, "s") for name in columns)], rows)
 
 
 def draw(path: Path, picture: Path, start_s: int = 4, stop_s: int = 19) -> None:
@@ -135,10 +126,7 @@ def draw_sleep(scorer: SimpleNamespace, path: Path, picture: Path, length_s: int
 
 
 def tables(data: Path, docs: Path) -> Iterator[Table]:
-    if not (script := data.absolute().parent / "score.py").is_file():
-        raise EdgeError(f"there is no scorer {script} beside the recordings")
-    warnings.simplefilter("ignore")  # the peers'
-    scorer = SimpleNamespace(**runpy.run_path(str(script)))
+    scorer = load_scorer(data, "score.py")
     draw(data / "formats" / "openbci_gui" / "v6_cyton_blinks_jaw_alpha.txt", docs / "before-and-after.png")
     draw_sleep(scorer, scorer.files(data / "eval", "sleep/*.edf")[0], docs / "sleep.png")
     states = score_brain_states(data=data / "train")

@@ -1,7 +1,7 @@
 import pytest
 
 from benchmarks import __main__ as command
-from benchmarks import defaults
+from benchmarks import scoring
 from edge.bench.marked_tables import Table, fill
 from edge.errors import EdgeError
 
@@ -28,7 +28,12 @@ def test_a_finished_table_outlasts_a_later_failure(tmp_path, monkeypatch, capsys
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [("speed absent", "no folder absent"), ("speed . --docs .", "no benchmarking.md"), ("defaults .", "no scorer")],
+    [
+        ("speed absent", "no folder absent"),
+        ("speed . --docs .", "no benchmarking.md"),
+        ("defaults .", "no scorer"),
+        ("caps .", "no scorer"),
+    ],
 )
 def test_what_is_missing_is_named_before_any_work(tmp_path, monkeypatch, capsys, arguments, cause):
     monkeypatch.chdir(tmp_path)
@@ -37,5 +42,5 @@ def test_what_is_missing_is_named_before_any_work(tmp_path, monkeypatch, capsys,
 
 
 def test_a_score_that_a_peer_lacks_is_a_dash():
-    table = defaults.as_table({"normal": {"AUROC": 0.98765, "kept (%)": 97.25}, "ASR": {"kept (%)": 50}})
+    table = scoring.as_table({"normal": {"AUROC": 0.98765, "kept (%)": 97.25}, "ASR": {"kept (%)": 50}})
     assert table.splitlines()[2:] == ["| AUROC | 0.988 | - |", "| kept (%) | 97.2 | 50.0 |"]

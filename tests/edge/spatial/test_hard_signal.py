@@ -1,5 +1,7 @@
 """The spatial filter on faulty caps, odd references, long recordings and brain signal that it must not learn."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
@@ -62,7 +64,7 @@ def test_signal_of_low_rank(way, montage):
     if montage == "average":
         mixing = mixing - 1 / len(CAP)
     elif montage == "bipolar":
-        pairs = [pair for chain in map(str.split, CHAINS) for pair in zip(chain, chain[1:], strict=False)]
+        pairs = [pair for chain in map(str.split, CHAINS) for pair in pairwise(chain)]
         names = ["-".join(pair) for pair in pairs]
         mixing = np.array([mixing[CAP.index(one)] - mixing[CAP.index(other)] for one, other in pairs])
     else:
