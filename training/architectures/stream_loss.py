@@ -85,14 +85,14 @@ def cleaning_loss(estimate: Tensor, kind_logits: Tensor, batch: Batch, parts: Te
     if error.shape[2] > 2:
         fit = fit + 0.6 * _spatial_misfit(error[..., 1, :], brain[..., 1, :])[..., None, None]
     loss = 1.7 * (fit * paired).mean() + 0.2 * (noticing * paired).mean()
-    loss = loss + (_brain_lost(error, brain, brain_power, power, kinds) * batch["paired"][:, None]).mean()
+    loss = loss + (brain_lost(error, brain, brain_power, power, kinds) * batch["paired"][:, None]).mean()
     if (natural := ~batch["paired"]).any():
         slow = brain[:, natural, :, 0], error[:, natural, :, 0], log_p[:, natural, :, 0]
         loss = loss + natural.float().mean() * _natural_loss(*slow, batch["labels"][natural])
     return loss
 
 
-def _brain_lost(error: Tensor, brain: Tensor, brain_power: Tensor, power: Tensor, kinds: Tensor) -> Tensor:
+def brain_lost(error: Tensor, brain: Tensor, brain_power: Tensor, power: Tensor, kinds: Tensor) -> Tensor:
     """(scenes, parts): the charge for the share of the brain signal that goes under and just after artifacts.
 
     Squared error alone is least when a doubtful stretch is flattened. That error follows the brain signal, so unlike

@@ -40,6 +40,29 @@ def test_a_clench_is_mined_and_is_not_calm():
     assert calm[3 * RATE_HZ] and not calm[span].any()
 
 
+def test_a_glance_is_mined_only_when_the_two_sides_step_apart():
+    left, right = resting(2, 12)
+    glance, nod = (60.0 * (np.arange(12 * RATE_HZ) > at_s * RATE_HZ) for at_s in (4, 8))
+    (found,) = mining.glances(left - glance + 2 * nod, right + glance + 2 * nod, 70)
+    assert found / RATE_HZ == pytest.approx(4, abs=0.03)
+
+
+def test_one_pop_does_not_change_the_field_of_the_blinks():
+    sizes_uv, field = np.array([100.0, 150, 220, 180, 130]), np.array([1, 0.4, -0.1])
+    changes_uv = np.outer(field, sizes_uv)
+    changes_uv[2, 3] += 900
+    np.testing.assert_allclose(mining.field_of(changes_uv, sizes_uv), field)
+
+
+def test_steady_muscle_is_mined_but_a_strong_rhythm_and_a_brief_clench_are_not():
+    signal = resting(9, 30)
+    signal[0] *= 10
+    signal[1] += 60 * np.sin(2 * np.pi * 18 * np.arange(30 * RATE_HZ) / RATE_HZ)
+    signal[2, 9 * RATE_HZ : 11 * RATE_HZ] *= 20
+    (found,) = mining.steady_muscle(signal)
+    assert found.std() == pytest.approx(1) and np.corrcoef(found, signal[0])[0, 1] > 0.7
+
+
 def test_all_of_a_persons_files_fall_in_one_split(tmp_path):
     for person in range(1, 9):
         for task in ("rest", "task"):

@@ -56,6 +56,24 @@ def test_large_brain_signal_is_labelled_clean_and_is_its_own_target():
     assert not batch["labels"][untouched].any()
 
 
+def test_hum_beside_the_notches_reaches_the_network_and_is_no_artifact():
+    frames, strongest_uv = 4 * FRAMES_PER_S, 0
+    for seed in range(60):
+        amplifier = Amplifier(rng := np.random.default_rng(seed))
+        faint = rng.normal(0, 0.1, (2, amplifier.scene_samples(frames))).astype(np.float32)
+        recorded = amplifier.record([Scene(("C3", "C4"), "awake", faint, {})], frames, STREAM)
+        assert not recorded.labels.any() and not recorded.artifact.any()
+        strongest_uv = max(strongest_uv, recorded.brain[..., 256:].std())
+    assert strongest_uv > 2
+
+
+@pytest.mark.parametrize("state", ["awake", "infant"])
+def test_a_scene_can_fill_a_cap_of_64(state):
+    batch = dataset(STREAM).sequences(np.random.default_rng(0), 3, 64, 2 * FRAMES_PER_S, state)
+    assert batch["signal"].shape[:2] == (3, 64) and batch["signal"].isfinite().all()
+    assert all(len(scene.unique(dim=0)) > 56 for scene in batch["signal"])
+
+
 def test_a_bipolar_channel_is_the_difference_of_its_electrodes():
     np.testing.assert_array_equal(montage_of(["Fp1-F7", "F7-T7"]).matrix, [[1, -1, 0], [0, 1, -1]])
     np.testing.assert_array_equal(montage_of(["C3"], ["A1", "A2"]).matrix, [[1, -0.5, -0.5]])
