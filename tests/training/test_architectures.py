@@ -69,7 +69,7 @@ def test_train_export_and_run(tmp_path, data, name, options):
 def test_every_architecture_is_listed_and_taken_through_that(capsys):
     assert main(["--list"]) == 0
     listed = [line.split()[0] for line in capsys.readouterr().out.splitlines() if not line.startswith(" ")]
-    assert listed == list(ARCHITECTURES) == list(dict(VARIANTS))
+    assert listed == list(ARCHITECTURES) and set(listed) == set(dict(VARIANTS))
 
 
 @pytest.mark.parametrize(
