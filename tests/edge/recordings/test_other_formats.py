@@ -71,7 +71,7 @@ def test_a_part_a_damaged_file_and_a_missing_mne_are_explained(tmp_path, raw, mo
     with pytest.raises(RecordingError, match="MNE says"):
         edge.read_recording(tmp_path / "x.vhdr")
     monkeypatch.setitem(sys.modules, "mne", None)
-    with pytest.raises(RecordingError, match=r"BrainVision needs MNE.*\[mne\]"):
+    with pytest.raises(RecordingError, match=r"BrainVision needs MNE: run pip install .*mne"):
         edge.read_recording(tmp_path / "x.vhdr")
 
 

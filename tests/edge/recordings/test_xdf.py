@@ -68,7 +68,7 @@ def test_what_a_crash_leaves_is_read(tmp_path, tail, samples):
 
 def test_a_missing_pyxdf_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyxdf", None)
-    with pytest.raises(RecordingError, match=r"\[xdf\]"):
+    with pytest.raises(RecordingError, match=r"run pip install .*xdf"):
         edge.read_recording(saved(tmp_path, xdf.file(EEG)))
 
 
