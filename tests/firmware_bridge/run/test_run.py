@@ -197,8 +197,9 @@ def test_a_mistake_gets_one_line(run, tmp_path, monkeypatch, args, message):
     monkeypatch.chdir(tmp_path)
     model = default_path("detect").read_bytes()
     (tmp_path / "corrupt.onnx").write_bytes(model[:1000])
-    (tmp_path / "newer.onnx").write_bytes(model.replace(b'"format_version":2', b'"format_version":9'))
-    output = run(*args.split(), code=1)
+    (tmp_path / "newer.onnx").write_bytes(re.sub(rb'"format_version":\d', b'"format_version":9', model))
+    # A mistake that is let through is to fail the test, and not to run for ever.
+    output = run("--duration", 2, *args.split(), code=1)
     assert re.fullmatch(f"edge-run: .*{message}.*\n", output.err)
     assert not output.out
 
