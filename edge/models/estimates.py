@@ -65,9 +65,9 @@ class FrameEstimates:
             _, found = self._of_network(seen.frames, self.leaves_eyes)
             return self._join.push(functools.reduce(np.add, found.transpose(2, 0, 1, 3)))
         (learner, framewise), parts = self._spatial, []
-        for run in learner.runs(seen.frames):
-            shares, found = self._of_network(run, learner.lesson.takes_blinks)
-            parts.append(framewise.artifact(learner.lesson, run.signal_uv, found, shares[::2]))
+        for _, frames, lesson in learner.take(seen.frames):
+            shares, found = self._of_network(frames, lesson.takes_blinks)
+            parts.append(framewise.artifact(lesson, frames.signal_uv, found, shares[::2]))
         return self._join.push(parts[0] if len(parts) == 1 else np.concatenate(parts))
 
     def _of_network(self, frames: Frames, without_eyes: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -29,9 +29,9 @@ class Instant:
 
     def push(self, seen: Seen) -> np.ndarray:
         if seen.frames:
-            for _ in self._learner.runs(seen.frames):
-                self._note(1)
-            self._note(1)
+            for run in self._learner.take(seen.frames):
+                self._note(run.lesson.eyes, run.first)
+            self._note(self._learner.lesson.eyes, self._learner.frames)
         artifact, total, done = np.zeros_like(seen.filtered), seen.filtered.shape[1], 0
         while done < total:
             while self._changes and self._changes[0][0] <= self._samples + done:
@@ -43,10 +43,9 @@ class Instant:
         self._samples += done
         return artifact
 
-    def _note(self, later_frames: int) -> None:
-        eyes = self._learner.lesson.eyes
+    def _note(self, eyes: EyeFilter | None, frames_before: int) -> None:
         if eyes is not (self._changes[-1][1] if self._changes else self._eyes):
-            frames = self._learner.frames - self._first_frame + later_frames
+            frames = frames_before + 1 - self._first_frame
             self._changes.append((math.ceil(frames * self._learner.frame_s * self._rate), eyes))
 
     def _of_eyes(self, eyes: EyeFilter, signal: np.ndarray) -> np.ndarray:

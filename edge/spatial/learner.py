@@ -1,6 +1,7 @@
 """Keep a bounded store of the signal and of what the network said of it, and learn the filters from that."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,14 @@ def spatial_lack(front: Front) -> str:
     if not LEAST_CHANNELS <= channels <= MOST_CHANNELS:
         return f"it takes {LEAST_CHANNELS} to {MOST_CHANNELS} channels, not {channels}"
     return ""
+
+
+class Run(NamedTuple):
+    """Frames that one lesson holds for. `first` counts the frames before them."""
+
+    first: int
+    frames: Frames
+    lesson: Lesson
 
 
 class Learner:
@@ -73,11 +82,13 @@ class Learner:
         self._working = self._all = np.ones(channels, bool)
         self._learnt = self.lesson = Lesson()
 
-    def runs(self, frames: Frames) -> Iterator[Frames]:
-        """The frames, in runs. While each is out, `lesson` is the one for it, and `frames` counts those before it."""
+    def take(self, frames: Frames) -> list[Run]:
+        """Learn from the frames, and give them back in runs that each have one lesson."""
         ripple = np.abs(frames.signal_uv @ self._ripple).max(axis=2)
         working = None if ripple.min() > DEAD_UV else ripple > DEAD_UV
-        done, total = 0, len(ripple)
+        first, done, total = self.frames, 0, len(ripple)
+        starts: list[int] = []
+        lessons: list[Lesson] = []
         while done < total:
             stop = min(total, done + self._block - self.frames % self._block)
             now = self._all if working is None else working[done]
@@ -85,18 +96,17 @@ class Learner:
                 stop = done + int(changes[0])
             if now is not self._working:
                 self._working, self.lesson = now, self._learnt.on(now)
-            run = frames if stop - done == total else Frames(*(each[done:stop] for each in frames))
-            yield run
-            self._waiting.append(run)
+            if not lessons or self.lesson is not lessons[-1]:
+                starts.append(done)
+                lessons.append(self.lesson)
+            self._waiting.append(_part(frames, done, stop))
             self.frames, done = self.frames + stop - done, stop
             if self.frames % self._block == 0:
                 self._keep()
                 if self._live and self._due():
                     self.renew()
-
-    def take(self, frames: Frames) -> None:
-        for _ in self.runs(frames):
-            pass
+        spans = zip(starts, [*starts[1:], total], lessons, strict=True)
+        return [Run(first + start, _part(frames, start, stop), lesson) for start, stop, lesson in spans]
 
     def renew(self) -> Lesson:
         self._keep()
@@ -143,6 +153,10 @@ class Learner:
             ticks = np.concatenate(rows, axis=1).swapaxes(0, 1).reshape(channels + 2, -1)
             self._recent.add(ticks)
             self._taught.add(ticks[:, ticks[-2] > TAUGHT_UV[0]])
+
+
+def _part(frames: Frames, start: int, stop: int) -> Frames:
+    return frames if stop - start == len(frames.signal_uv) else Frames(*(each[start:stop] for each in frames))
 
 
 class _Store:
