@@ -11,6 +11,7 @@ from edge.spatial.sources import BLINK, GLANCE, VERTICAL, EyeFilter, contrast, q
 TICK_HZ = 16
 TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a moment counts as the eyes', and in full
 RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are few ticks for each channel
+REST_SHARE = 0.3  # the eyes of someone who blinks each second never rest, so this calmest share of the time stands in
 LEAST_TICKS = 2 * TICK_HZ
 WILD = 16.0  # times a channel's usual power, above which a moment counts for less
 CORTEX = 0.5  # how much the filter guards against brain waves that it has not seen, against those that it has
@@ -39,7 +40,7 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
     signal = recent.signal * live[:, None]
     power = signal * signal
     calm = 1 / np.maximum((power / (WILD * 2.2 * quantile(power, 0.5) + 1)[:, None]).max(axis=0), 1)
-    rest = calm * (1 - ramp(recent.eye_uv, 0, TAUGHT_UV[0]))
+    rest = calm * (1 - ramp(recent.eye_uv, 0, max(TAUGHT_UV[0], float(quantile(recent.eye_uv, REST_SHARE)))))
     if (ticks := rest.sum()) < LEAST_TICKS:
         return None
     covariance = ridged((signal * rest) @ signal.T / ticks, RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
