@@ -14,7 +14,8 @@ RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are fe
 REST_SHARE = 0.3  # the eyes of someone who blinks each second never rest, so this calmest share of the time stands in
 LEAST_TICKS = 2 * TICK_HZ
 WILD = 16.0  # times a channel's usual power, above which a moment counts for less
-CORTEX = 0.5  # how much the filter guards against brain waves that it has not seen, against those that it has
+# How much the filter guards against brain waves that it has not seen. The more channels, the less that costs.
+CORTEX_PER_CHANNEL = 0.06
 # The power of a source in the network's eye artifacts against that at rest, for a blink and for a second source.
 LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
@@ -50,7 +51,7 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         maps[GLANCE] = glance
     if not maps:
         return None
-    cortex = CORTEX * quantile(covariance.diagonal(), 0.5) * layout.cortex
+    cortex = CORTEX_PER_CHANNEL * live.sum() * quantile(covariance.diagonal(), 0.5) * layout.cortex
     found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance + cortex, live)
     if GLANCE in maps:
         # With the glances in the covariance, the weights would use any error of their map to let them through.

@@ -121,7 +121,7 @@ class Learner:
         if live.sum() >= LEAST_CHANNELS:
             self._learnt = Lesson(
                 learn_eyes(recent, taught, self._layout, live) if self._eyes else None,
-                learn_muscles(spectra, live, self._strength) if self._muscles else None,
+                learn_muscles(spectra, self._layout, live, self._strength) if self._muscles else None,
             )
         self.lesson = self._learnt.on(self._working)
         return self._learnt

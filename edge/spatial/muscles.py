@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from edge.spatial.layout import Layout
 from edge.spatial.sources import MuscleFilter, contrast, quantile, ramp, ridged
 
 ABOVE_HZ = 15.0  # only what lies above this is taken from a muscle's source
@@ -13,6 +14,7 @@ FULL_CHANNELS = 19  # fewer cannot part a muscle from the brain as well, so a le
 MOST_PEAK = 3.0  # one frequency against the middle one, above which it is a rhythm
 LEAST_UV2_PER_HZ = 0.3
 RIDGE = 0.003
+CORTEX = 1.0  # smooth patches of brain, at so many times the usual low power, keep beta out of the weights
 MOST_SHARE = 0.5  # of the channels, as sources
 
 
@@ -24,7 +26,7 @@ def spectral_probes(samples: int, sampling_rate: float) -> np.ndarray:
     return waves * window * np.sqrt(4 / sampling_rate / (window * window).sum())
 
 
-def learn_muscles(spectra: np.ndarray, live: np.ndarray, strength: str) -> MuscleFilter | None:
+def learn_muscles(spectra: np.ndarray, layout: Layout, live: np.ndarray, strength: str) -> MuscleFilter | None:
     """From (channels, windows, 2 * frequencies) outputs of the `spectral_probes`."""
     (channels, windows, _), lows = spectra.shape, 2 * len(LOW_HZ)
     if windows < LEAST_WINDOWS:
@@ -42,6 +44,7 @@ def learn_muscles(spectra: np.ndarray, live: np.ndarray, strength: str) -> Muscl
         covariances.append(rows @ rows.T / (calm.sum() * band.shape[2]))
     high, low = covariances
     low = ridged(low, RIDGE + 0.02 * live.sum() / windows / lows)
+    low += CORTEX * quantile(low.diagonal(), 0.5) * layout.cortex
     ratios, weights = contrast(high, low)
     least, full = np.multiply(FLATNESS[strength], min(live.sum() / FULL_CHANNELS, 1) ** 0.3)
     count = min(np.count_nonzero(ratios > least), int(MOST_SHARE * live.sum()))
