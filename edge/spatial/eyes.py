@@ -22,6 +22,7 @@ BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teac
 LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
 LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.25
 MOST_SPREAD = 0.55  # of a second source's peak, at the median channel: a broader one is the brain's
+MOST_CORTEX = 0.5  # of a patch of brain, which may go with a second source
 FEW_CHANNELS = 6
 QUIET_SHARE, SPAN_TICKS = 0.3, 8  # a source's quiet power is this quantile of such spans
 GLANCING = 6.0  # times the quiet power of the glances' source, above which a moment is not rest
@@ -46,12 +47,14 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
         return None
     covariance = ridged((signal * rest) @ signal.T / ticks, RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
     maps = _vertical_maps(recent, taught, covariance, layout, live)
+    cortex = CORTEX_PER_CHANNEL * live.sum() * quantile(covariance.diagonal(), 0.5) * layout.cortex
+    if VERTICAL in maps and _cortex_taken(maps, covariance + cortex, layout, live) > MOST_CORTEX:
+        del maps[VERTICAL]
     glance = glance_map(signal, recent.eye_uv, maps.get(BLINK), layout.glance, layout.placed & live)
     if glance is not None:
         maps[GLANCE] = glance
     if not maps:
         return None
-    cortex = CORTEX_PER_CHANNEL * live.sum() * quantile(covariance.diagonal(), 0.5) * layout.cortex
     found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance + cortex, live)
     if GLANCE in maps:
         # With the glances in the covariance, the weights would use any error of their map to let them through.
@@ -100,6 +103,14 @@ def _vertical_maps(
     ):
         return {BLINK: blink, VERTICAL: second}
     return {BLINK: blink}
+
+
+def _cortex_taken(maps: dict[str, np.ndarray], covariance: np.ndarray, layout: Layout, live: np.ndarray) -> float:
+    """The largest share of any patch of brain that these sources hold. The network can take a K-complex for eyes."""
+    found = EyeFilter(list(maps), np.array(list(maps.values())).T, covariance, live)
+    fields = layout.fields * live[:, None]
+    taken = (fields * (found.maps @ (found.weights @ fields))).sum(axis=0)
+    return float((taken / ((fields * fields).sum(axis=0) + 0.1)).max())
 
 
 def _sureness(taught: Ticks) -> np.ndarray:

@@ -12,12 +12,14 @@ PATCH_WIDTH = 0.45
 class Layout(NamedTuple):
     """For each channel, whether it has a place, and roughly how much of a blink and of a glance should reach it.
 
-    `cortex` is the covariance that smooth patches of brain would give the channels, with variances of about 1.
+    `fields` is (channels, patches), the reach of smooth patches of brain. `cortex` is the covariance that they would
+    give the channels, with variances of about 1.
     """
 
     placed: np.ndarray
     blink: np.ndarray
     glance: np.ndarray
+    fields: np.ndarray
     cortex: np.ndarray
 
 
@@ -25,7 +27,8 @@ def layout_of(features: np.ndarray) -> Layout:
     """From the channels' `electrode_features`."""
     site, reference = features[:, :4].astype(float), features[:, 5:9].astype(float)
     fields = _fields(site) - _fields(reference)
-    return Layout(site[:, 0] > 0, site[:, 3] - reference[:, 3], features[:, 9].astype(float), fields @ fields.T / 3)
+    blink, glance = site[:, 3] - reference[:, 3], features[:, 9].astype(float)
+    return Layout(site[:, 0] > 0, blink, glance, fields, fields @ fields.T / 3)
 
 
 def _fields(places: np.ndarray) -> np.ndarray:
