@@ -6,7 +6,18 @@ import numpy as np
 
 from edge.spatial.glances import glance_map, likeness
 from edge.spatial.layout import Layout
-from edge.spatial.sources import BLINK, GLANCE, VERTICAL, EyeFilter, contrast, quantile, ramp, ridged, unit_peak
+from edge.spatial.sources import (
+    BLINK,
+    FEW_CHANNELS,
+    GLANCE,
+    VERTICAL,
+    EyeFilter,
+    contrast,
+    quantile,
+    ramp,
+    ridged,
+    unit_peak,
+)
 
 TICK_HZ = 16
 TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a moment counts as the eyes', and in full
@@ -20,13 +31,14 @@ CORTEX_PER_CHANNEL = 0.06
 LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
 LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
-LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.25
+LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.45
+LEAST_BLINK = 0.25  # of the blink's peak, where a second source has its own
 MOST_SPREAD = 0.55  # of a second source's peak, at the median channel: a broader one is the brain's
 MOST_CORTEX = 0.5  # of a patch of brain, which may go with a second source
-FEW_CHANNELS = 6
 QUIET_SHARE, SPAN_TICKS = 0.3, 8  # a source's quiet power is this quantile of such spans
 GLANCING = 6.0  # times the quiet power of the glances' source, above which a moment is not rest
-GLANCE_QUIET = 0.6  # the eyes are seldom still, so this share of that power is taken for the brain's
+# The eyes are seldom still, so only a share of that power is taken for the brain's. More channels let less brain in.
+GLANCE_QUIET, GLANCE_CHANNELS = 0.6, 36
 
 
 class Ticks(NamedTuple):
@@ -70,7 +82,7 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
     quiet_uv2, found.quiet_fast_uv2 = quantile(powers[:-2], QUIET_SHARE).reshape(2, -1) + 1
     found.quiet_uv2 = np.minimum(quiet_uv2, found.quiet_uv2 + 1)
     if GLANCE in maps:
-        found.quiet_uv2[-1] *= GLANCE_QUIET
+        found.quiet_uv2[-1] *= GLANCE_QUIET * np.clip(GLANCE_CHANNELS / live.sum(), 0.5, 1)
     found.usual = quantile(powers[-2:], 0.6) + 0.1
     return None if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED else found
 
@@ -98,7 +110,7 @@ def _vertical_maps(
         live.sum() >= FEW_CHANNELS
         and ratios[1] > VERTICAL_CONTRAST
         and _frontal(second, layout, live, 0)
-        and abs(blink[second.argmax()]) > LEAST_PAIRED
+        and abs(blink[second.argmax()]) > LEAST_BLINK
         and quantile(np.abs(second[live]), 0.5) < max(MOST_SPREAD, quantile(np.abs(blink[live]), 0.5))
     ):
         return {BLINK: blink, VERTICAL: second}

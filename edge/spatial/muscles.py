@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.spatial.layout import Layout
-from edge.spatial.sources import MuscleFilter, contrast, quantile, ramp, ridged
+from edge.spatial.sources import FEW_CHANNELS, MuscleFilter, contrast, quantile, ramp, ridged
 
 ABOVE_HZ = 15.0  # only what lies above this is taken from a muscle's source
 LOW_HZ, HIGH_HZ = (6.0, 9.5, 13.0), (22.0, 26.0, 30.0, 34.0, 38.0, 42.0)
@@ -11,6 +11,7 @@ LEAST_WINDOWS = 8
 # The power at high frequencies against that at low ones, from which a source is taken at all, and in full.
 FLATNESS = {"low": (0.8, 1.4), "normal": (0.45, 1.05), "high": (0.3, 0.6)}
 FULL_CHANNELS = 19  # fewer cannot part a muscle from the brain as well, so a less flat source counts
+FEW_CAUTION = 3.0  # with very few, the brain's beta goes with the source, so it must be this many times flatter
 MOST_PEAK = 3.0  # one frequency against the middle one, above which it is a rhythm
 LEAST_UV2_PER_HZ = 0.3
 RIDGE = 0.003
@@ -46,7 +47,8 @@ def learn_muscles(spectra: np.ndarray, layout: Layout, live: np.ndarray, strengt
     low = ridged(low, RIDGE + 0.02 * live.sum() / windows / lows)
     low += CORTEX * quantile(low.diagonal(), 0.5) * layout.cortex
     ratios, weights = contrast(high, low)
-    least, full = np.multiply(FLATNESS[strength], min(live.sum() / FULL_CHANNELS, 1) ** 0.3)
+    caution = FEW_CAUTION if live.sum() < FEW_CHANNELS else min(live.sum() / FULL_CHANNELS, 1) ** 0.3
+    least, full = np.multiply(FLATNESS[strength], caution)
     count = min(np.count_nonzero(ratios > least), int(MOST_SHARE * live.sum()))
     weights, maps = weights[:count], low @ weights[:count].T
     powers = (weights @ spectra[..., lows:].reshape(channels, -1)).reshape(count, windows, len(HIGH_HZ), 2) ** 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-LEAST_CHANNELS = 4
+LEAST_CHANNELS, FEW_CHANNELS = 4, 6
 BLINK, VERTICAL, GLANCE, STEADY = "blink", "vertical eye movement", "sideways glance", "steady muscle"
 # A source is subtracted not at all, and in full, at so many times its power in quiet signal.
 GATES = {"low": (4.0, 10.0), "normal": (1.5, 4.0), "high": (0.7, 2.0)}
