@@ -14,7 +14,7 @@ MOST_VOLTS, LEAST_UV, MOST_UV = 5e-4, 0.5, 5000.0
 
 
 class UnitWatch:
-    """Looks at the first second of a stream, and at another now and then, until it has warned once."""
+    """Looks at the first second of a stream, and at another now and then, until one has signal in it."""
 
     def __init__(self, sampling_rate: float) -> None:
         self._rate, self._samples = sampling_rate, int(sampling_rate)
@@ -45,10 +45,16 @@ class UnitWatch:
         # Filtered, since offsets and hum can make millivolts as large as microvolts should be.
         filtered = preprocess(raw[alive], self._rate)[:, raw.shape[1] // 2 :]
         sizes = np.nan_to_num(filtered).std(axis=1)
-        if sizes.any() and not LEAST_UV <= (size := float(np.median(sizes[sizes > 0]))) <= MOST_UV:
+        if not sizes.any():
+            return
+        # One look settles it: a unit does not change, so a huge second after a usual one is an artifact.
+        size, self._skip = float(np.median(sizes[sizes > 0])), float("inf")
+        if size > MOST_UV:
+            remedy = "unless the electrodes are moving or loose, these are nanovolts or raw counts"
+        elif size < LEAST_UV:
             unit, factor = ("volts", "1e6") if size < MOST_VOLTS else ("millivolts", "1e3")
-            if size > MOST_UV:
-                unit, factor = "nanovolts or raw counts", "the microvolts in one"
-            message = "the signal's RMS is %.2g uV, unlike EEG, so no result holds: if these are %s, multiply by %s"
-            logging.getLogger("edge").warning(message, size, unit, factor)
-            self._skip = float("inf")
+            remedy = f"if these are {unit}, multiply by {factor}"
+        else:
+            return
+        message = "the signal's RMS is %.2g uV, unlike EEG, and results hold only for microvolts: %s"
+        logging.getLogger("edge").warning(message, size, remedy)

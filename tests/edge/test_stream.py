@@ -69,6 +69,13 @@ def test_an_implausible_unit_is_named_once_whatever_the_offset_and_hum(factor, u
     assert len(caplog.records) == bool(unit) and unit in caplog.text
 
 
+def test_a_huge_artifact_after_usual_signal_is_no_wrong_unit(caplog):
+    signal = np.random.default_rng(0).normal(0, 20, (2, 70 * RATE))
+    signal[:, 20 * RATE :] *= 1e3
+    edge.detect(signal, RATE, NAMES, model=LOUDNESS)
+    assert not caplog.records
+
+
 @pytest.mark.parametrize("filter_", ["none", "zero-phase", "causal"])
 def test_a_real_recording_in_millivolts_gets_one_warning(shared_data, filter_, caplog):
     signal = edge.read_recording(shared_data / "formats/openbci_gui/v6_cyton_blinks_jaw_alpha.txt").signal[:, :1000]

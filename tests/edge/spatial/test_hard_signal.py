@@ -7,6 +7,7 @@ import pytest
 from scipy.signal import resample_poly
 
 import edge
+from edge.dsp.positions import position_of
 from edge.models.front import Front
 from edge.models.loading import resolve_model
 from edge.simulation.brain import Brain
@@ -17,7 +18,7 @@ from edge.spatial import study
 from edge.spatial.learner import Learner
 from edge.spatial.sources import BLINK
 from tests.support import eyes
-from tests.support.electrodes import CAP, RATE, with_fault
+from tests.support.electrodes import CAP, RATE, waves, with_fault
 from tests.support.eyes import as_given, cleaned, left_and_kept, scene, share, sources_of
 
 BOTH = pytest.mark.parametrize("way", ["live", "offline"])
@@ -150,3 +151,28 @@ def test_a_steady_flicker_response_stays(way, hz):
     flicker = np.outer(eyes.field(CAP, (0, -1), 0.4), 8 * np.sin(2 * np.pi * hz * np.arange(signal.shape[1]) / RATE))
     got = cleaned(signal + flicker, CAP, way) - cleaned(signal, CAP, way)
     assert share(got, as_given(flicker, way)) > 0.95
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("names", "muscle", "rhythm"), [(CAP, "T7", "C3"), (["TP9", "AF7", "AF8", "TP10"], "AF7", "AF7")]
+)
+def test_beta_stays_beside_a_tense_muscle(way, names, muscle, rhythm):
+    def noise(at, width, seed, high_hz):
+        source = waves(np.random.default_rng(seed), 1, 50 * RATE, 18, high_hz)[0]
+        return np.outer(eyes.field(names, position_of(at), width), source)
+
+    tense, beta = scene(names=names).brain + 7 * noise(muscle, 0.3, 5, 75), 1.5 * noise(rhythm, 0.5, 6, 26)
+    got = cleaned(tense + beta, names, way) - cleaned(tense, names, way)
+    assert 0.9 < share(got, as_given(beta, way), [names.index(rhythm)]) < 1.1
+
+
+@pytest.mark.parametrize("person", ["s041", "s051", "s067"])
+def test_k_complexes_on_a_real_dense_cap_are_no_second_eye_source(shared_data, person):
+    recording = edge.read_recording(shared_data / "train" / "raw_caps" / f"{person}_r04.edf")
+    signal, rate, names = recording.signal, recording.sampling_rate, recording.channel_names
+    time_s = np.arange(signal.shape[1]) / rate % 11
+    shape = 55 * np.exp(-0.5 * ((time_s - 10.4) / 0.17) ** 2) - 100 * np.exp(-0.5 * ((time_s - 9.95) / 0.09) ** 2)
+    added = np.outer(eyes.field(names, position_of("Fz"), 0.5), shape)
+    with_, without = (edge.clean(signal + each, rate, names, filter="none") for each in (added, 0))
+    assert share(with_ - without, added, from_s=0) > 0.85
