@@ -110,4 +110,4 @@ def _run(arguments: argparse.Namespace) -> None:
                 print(printable(f"{arguments.out}: {facts}"))
     own = ",".join(sorted(set(session.spans) - KNOWN_LABELS))
     data = shlex.quote(str(arguments.out)) + (f" --data-option new_labels={own}" if own else "")
-    say(f"Next: edge-train --from detector --data {data} --out mine.safetensors")
+    say(f"Next: edge-train --from default --data {data} --out mine.safetensors")

@@ -109,6 +109,8 @@ class OnnxSource(_FileSource):
     def __init__(self, path: Path, options: Mapping[str, Any]) -> None:
         try:
             self.model = model = onnx.load(path, format="protobuf")
+            if any(entry.key == METADATA_KEY for entry in model.metadata_props):
+                raise ModelError(f"{path} {DESCRIBED}")
             _, *others = inputs_of(model.graph)
             _require_constants(path, [value.name for value in others], options)
             fix_inputs(model.graph, options)
@@ -118,8 +120,6 @@ class OnnxSource(_FileSource):
             raise
         except Exception as error:  # protobuf's, onnx's and onnxruntime's errors share no narrower base
             raise ModelError(f"{path} is damaged, or is not ONNX that runs here: {first_line(error)}") from error
-        if any(entry.key == METADATA_KEY for entry in model.metadata_props):
-            raise ModelError(f"{path} {DESCRIBED}")
         super().__init__(path.stem, PlainOnnx(session))
         sizes = session.get_inputs()[0].shape
         self.shape = tuple(size if isinstance(size, int) and size > 0 else None for size in sizes) or None

@@ -45,7 +45,7 @@ def test_every_label_lies_within_what_the_person_really_did(tmp_path, person, ca
         assert span.onset_s + span.duration_s <= start_s + event.duration_s + 0.01
         assert span.text == ("chew" if event.action == "chew" else event.label)
     assert 170 < total_s(schedule(5)) < 210
-    assert "edge-train --from detector --data" in capsys.readouterr().err
+    assert "edge-train --from default --data" in capsys.readouterr().err
 
 
 def test_the_sources_markers_are_saved_on_their_samples(tmp_path, person):

@@ -72,6 +72,13 @@ def assert_follows(network, gain=1, allowed=1e-4):
     )
 
 
+@pytest.mark.parametrize("suffix", [".onnx", ".tflite"])
+def test_a_shipped_model_file_is_sent_back_to_its_checkpoint(suffix, capsys):
+    shipped = Path(edge.__file__).parent / "models" / f"small{suffix}"
+    assert quantize(f"{shipped} --out again{suffix}") == 1
+    assert "give the checkpoint" in capsys.readouterr().err
+
+
 def made(name, **fields):
     vars(thing := getattr(schema, f"{name}T")()).update(fields)
     return thing
