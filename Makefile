@@ -53,7 +53,7 @@ $(TFLITE_VENV)/.tflite: pyproject.toml constraints.txt
 # Rebuild the shipped checkpoint from its recipe, and the shipped model files from that checkpoint.
 DATA ?= ../shared/data/train
 CORPUS ?= runs/corpus
-SMALL_STEPS ?= 2400
+SMALL_STEPS ?= 16000
 QUANTIZE := OMP_NUM_THREADS=1 $(BIN)/edge-quantize --data $(DATA) --cache $(CORPUS) --precision int8 --overwrite
 .PHONY: models model-files default-files small-files
 
@@ -70,9 +70,9 @@ default-files: $(VENV)/.dev
 	$(QUANTIZE) default --prune 0 --max-loss 0.3 --out edge/models/default.onnx
 	$(QUANTIZE) default --prune 0 --max-loss 0.3 --out edge/models/default.tflite
 
-# One pruned network serves both formats. Its validation scenes are harder than real recordings, hence the wide limit.
+# One pruned network serves both formats.
 small-files: $(VENV)/.dev
 	mkdir -p runs
-	$(QUANTIZE) default --prune 0.45 --steps $(SMALL_STEPS) --max-kb 90 --max-loss 2 \
+	$(QUANTIZE) default --prune 0.45 --steps $(SMALL_STEPS) --max-kb 90 --max-loss 1 \
 		--checkpoint runs/small.safetensors --out edge/models/small.onnx
 	$(QUANTIZE) runs/small.safetensors --prune 0 --max-kb 90 --max-loss 0.3 --out edge/models/small.tflite
