@@ -20,6 +20,7 @@ from training.network import IGNORED
 VALIDATION_EVERY = 6  # about one person in six; for sources with one person, the last sixth of the time
 SHORTEST_S = 5
 FAINT_GLANCE_UV = 42.0  # a step between F7 and F8 that may be the eyes, so that its second is not certified clean
+LEAST_CLEAN_SHARE = 0.04  # of a channel, without which its artifacts are not labelled either
 SURE_SWING_UV = 220.0  # in cleaned waking EEG, a slow swing of this size is an artifact that was overlooked
 
 Event = tuple[slice, str]
@@ -105,6 +106,20 @@ def _around(peak: int) -> slice:
     return slice(peak - STEP, peak + STEP)
 
 
+def _mark_between_artifacts(labels: np.ndarray, signal: np.ndarray, at_rest: np.ndarray, swing_uv: float) -> None:
+    """Call each channel clean where it is as quiet as it gets, or else drop its labels.
+
+    Some people are never calm. Shown only their artifacts, the network learns to flag such people always.
+    """
+    unmarked = (labels == IGNORED).all(axis=0)
+    for row, between in enumerate(mining.even(signal, swing_uv) & mining.relaxed(signal) & at_rest):
+        for span in mining.runs(between, 1.1):
+            mark_clean(labels[row : row + 1], span)
+    labels[(labels == 0) & ~unmarked] = IGNORED
+    clean, flagged = (labels == 0).mean(axis=1), (labels > 0).mean(axis=1)
+    labels[clean < np.maximum(LEAST_CLEAN_SHARE, flagged / 4)] = IGNORED
+
+
 def _add_muse(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> None:
     pair, labels = -signal[[0, 3]], blank_labels(signal)  # blinks are negative at TP9 and TP10
     clenches = mining.clenches(signal)
@@ -112,6 +127,7 @@ def _add_muse(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> Non
         mark(labels, [row], span, "muscle")
     for peak in mining.blink_peaks(pair, 65):
         mark(labels, [0, 3], _around(peak), "eye")
+    _mark_between_artifacts(labels, signal, mining.eyes_at_rest(pair.mean(axis=0), 55), 130)
     _add_recording(corpus, "muse", Recorded(signal, names, labels), mining.calm(signal, pair.mean(axis=0)), pair, 90)
     corpus.waveforms["muscle"] += [stretch for _, _, stretch in clenches[:6]]
     corpus.waveforms["pop"] += mining.pops(signal)[:10]
@@ -120,7 +136,8 @@ def _add_muse(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> Non
 def _add_cap(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> None:
     at, labels = dict(zip(names, signal, strict=True)), blank_labels(signal)
     rows, sides = [names.index("Fp1"), names.index("Fp2")], [names.index("F7"), names.index("F8")]
-    blinks = mining.blink_peaks(signal[rows] - at["Cz"], 110)
+    forehead = signal[rows] - at["Cz"]
+    blinks = mining.blink_peaks(forehead, np.clip(3 * mining.resting_swing_uv(forehead.mean(axis=0)), 65, 300))
     for peak in blinks:
         mark(labels, rows, _around(peak), "eye")
     upward, rightward = signal[rows].mean(axis=0) - at["Fz"], at["F8"] - at["F7"]
@@ -128,7 +145,9 @@ def _add_cap(corpus: Corpus, signal: np.ndarray, names: tuple[str, ...]) -> None
     glances = glances[mining.swing_of(mining.band(upward, None, 14), 1)[glances] < 90]
     for step in glances:
         mark(labels, sides, _around(step), "eye")
-    calm = mining.calm(signal, 2 * upward, 260)
+    at_rest = mining.eyes_at_rest(upward, 130) & mining.gaze_at_rest(rightward)
+    _mark_between_artifacts(labels, signal, at_rest, 320)
+    calm = mining.calm(signal, 2 * upward, 260) & at_rest
     calm &= ~ndimage.maximum_filter1d(np.abs(mining.steps_of(rightward)) > FAINT_GLANCE_UV, RATE_HZ)
     _add_recording(corpus, "cap", Recorded(signal, names, labels), calm, signal[rows], 200)
     corpus.waveforms["muscle"] += mining.steady_muscle(signal)[:3]

@@ -143,12 +143,40 @@ def pops(signal: np.ndarray) -> list[np.ndarray]:
 
 
 def calm(signal: np.ndarray, eyes: np.ndarray, swing_uv: float = QUIET_SWING_UV) -> np.ndarray:
-    """Where every channel is alive, none swings far or bursts with fast activity, and the trace `eyes` is still."""
+    """Where every row is `even`, and the trace `eyes` is still."""
+    still = swing_of(band(eyes, 0.7, 6), 0.8) < 0.55 * swing_uv
+    return even(signal, swing_uv).all(axis=0) & still
+
+
+def resting_swing_uv(eyes: np.ndarray) -> float:
+    """How far a trace of the eyes swings within a blink's time, when they do nothing."""
+    return float(np.percentile(swing_of(band(eyes, 0.7, 14), 0.8), 15))
+
+
+def eyes_at_rest(upward: np.ndarray, most_uv: float) -> np.ndarray:
+    """Where a trace of the blinks swings no further than is usual for this person, and less than `most_uv`."""
+    return _usual(swing_of(band(upward, 0.7, 6), 0.8), 28, most_uv)
+
+
+def gaze_at_rest(rightward: np.ndarray) -> np.ndarray:
+    """The same for the steps of a trace from one temple to the other."""
+    return _usual(ndimage.maximum_filter1d(np.abs(steps_of(rightward)), RATE // 2), 38, 80)
+
+
+def _usual(size_uv: np.ndarray, least_uv: float, most_uv: float) -> np.ndarray:
+    return size_uv < np.clip(1.9 * np.percentile(size_uv, 20), least_uv, most_uv)
+
+
+def relaxed(signal: np.ndarray) -> np.ndarray:
+    """For each row, where its fast activity is too small to be a tense muscle's for certain."""
+    return ndimage.uniform_filter1d(_level(band(signal, 25, 45)), RATE) < 18
+
+
+def even(signal: np.ndarray, swing_uv: float) -> np.ndarray:
+    """For each row, where it is alive, and neither swings far nor bursts with fast activity."""
     filtered = preprocess(signal, RATE)
     swing, fast = swing_of(filtered, 1), _level(band(filtered, 20, 45))
-    steady = fast < np.maximum(5, 2.2 * np.median(fast, axis=1, keepdims=True))
-    still = swing_of(band(eyes, 0.7, 6), 0.8) < 0.55 * swing_uv
-    return ((swing < swing_uv) & (swing > 3) & steady).all(axis=0) & still
+    return (swing < swing_uv) & (swing > 3) & (fast < np.maximum(5, 2.2 * np.median(fast, axis=1, keepdims=True)))
 
 
 def joined(signal: np.ndarray, keep: np.ndarray, shortest_s: float = 2.5) -> np.ndarray:
