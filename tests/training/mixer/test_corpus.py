@@ -7,6 +7,8 @@ from tests.support import corpora
 from training.mixer import corpus, mining
 from training.mixer.corpus import Corpus, Recorded
 from training.mixer.corpus_cache import cached_corpus
+from training.mixer.labels import FRAMES_PER_S, LABELS
+from training.network import IGNORED
 
 
 def resting(channels, seconds):
@@ -61,6 +63,30 @@ def test_steady_muscle_is_mined_but_a_strong_rhythm_and_a_brief_clench_are_not()
     signal[2, 9 * RATE_HZ : 11 * RATE_HZ] *= 20
     (found,) = mining.steady_muscle(signal)
     assert found.std() == pytest.approx(1) and np.corrcoef(found, signal[0])[0, 1] > 0.7
+
+
+def blinking_cap(background_uv, blink_uv, blinks_s):
+    """The labels of Fp1, and the quiet stretches, of a minute with slow waves of this size at every electrode."""
+    names, found = ("Fp1", "Fp2", "F7", "F8", "Fz", "Cz"), Corpus()
+    signal = mining.band(resting(6, 60), 2, 12)
+    signal *= background_uv / signal.std()
+    signal[:2] += sum(bump(60, at_s, blink_uv) for at_s in blinks_s)
+    corpus._add_cap(found, signal, names)
+    return found.natural["cap"][0].labels[0], found.quiet["cap"]
+
+
+@pytest.mark.parametrize(("background_uv", "blink_uv"), [(4, 95), (28, 600)])
+def test_blinks_and_the_seconds_between_are_labelled_whatever_the_background(background_uv, blink_uv):
+    labels, _ = blinking_cap(background_uv, blink_uv, range(5, 60, 6))
+    half_s = FRAMES_PER_S // 2
+    after, between = (labels[at_s * FRAMES_PER_S + half_s :: 6 * FRAMES_PER_S] for at_s in (5, 8))
+    assert (after == LABELS.index("eye")).mean() >= 0.8 and (after != 0).all()
+    assert (between == 0).mean() > 0.5 and (between <= 0).all()
+
+
+def test_someone_with_no_clean_second_teaches_no_artifact():
+    labels, quiet = blinking_cap(4, 300, np.arange(1, 60, 1.1))
+    assert (labels == IGNORED).all() and not quiet
 
 
 def test_all_of_a_persons_files_fall_in_one_split(tmp_path):
