@@ -38,7 +38,7 @@ def open_source(path: Path, rate_hz: float | None, stream: str | None = None) ->
         return open_edf(path)
     if head.startswith(NPY_MAGIC):
         return open_npy(path, rate_hz)
-    if is_matlab(head):
+    if is_matlab(path, head):
         return open_matlab(path, rate_hz)
     if function := reader_for(path, head):
         return open_with_mne(path, function)

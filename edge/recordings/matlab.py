@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.cli import printable
+from edge.recordings.matlab_tags import check_tags
 from edge.recordings.npy import LEAST_SAMPLES_PER_CHANNEL
 from edge.recordings.recording import RecordingError, missing_extra
 from edge.recordings.source import BLOCK_VALUES, Channel, Source, check_channel_count, exact_rate, no_rate
@@ -21,11 +22,15 @@ _NUMERIC = re.compile(r"double|single|u?int\d+")
 _REMEDY = "save the EEG alone as one matrix, with save('eeg.mat', 'eeg', '-v7'), or export it as EDF or CSV"
 
 
-def is_matlab(head: bytes) -> bool:
-    return re.match(rb"MATLAB \d", head) is not None
+def is_matlab(path: Path, head: bytes) -> bool:
+    """The text that a file begins with is free, so the mark of its byte order counts too."""
+    marked = path.suffix.lower() in (".set", ".mat") and head[126:128] in (b"IM", b"MI")
+    return marked or re.match(rb"MATLAB \d", head) is not None
 
 
 def open_matlab(path: Path, rate_hz: float | None) -> Source:
+    with _errors():
+        check_tags(path)
     if path.suffix.lower() == ".set":
         return open_with_mne(path, "read_raw_eeglab")
     try:

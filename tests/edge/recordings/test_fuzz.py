@@ -7,6 +7,7 @@ import resource
 
 import numpy as np
 import pytest
+from eeglabio.raw import export_set
 from scipy.io import savemat
 
 import edge
@@ -55,6 +56,14 @@ def sample(kind, folder):
     elif kind in ("mat", "packed mat"):
         savemat(folder / "sample.mat", {"fs": 100, "trig": seconds // 1, "y": signal}, do_compression=kind != "mat")
         return (folder / "sample.mat").read_bytes()
+    elif kind == "set":
+        export_set(
+            str(folder / "sample.set"),
+            signal * 1e-6,
+            100,
+            list(NAMES),
+            annotations=[np.array([each]) for each in ("go", 0.5, 0.25)],
+        )
     elif kind == "openbci":
         rows = table("", (np.arange(200) + 99) % 256, *noise(200, 4), (1.6e12 + np.arange(200) // 4 * 40).astype(int))
         return f"%OpenBCI Raw EEG Data\n%Sample Rate = 100 Hz\n{rows}".encode()
@@ -68,7 +77,7 @@ def sample(kind, folder):
 
 
 @pytest.mark.parametrize(
-    "kind", ["edf", "bdf", "csv", "npy", "xdf", "openbci", "german", "xdf with headers", "mat", "packed mat"]
+    "kind", ["edf", "bdf", "csv", "npy", "xdf", "openbci", "german", "xdf with headers", "mat", "packed mat", "set"]
 )
 @pytest.mark.usefixtures("bounded_memory")
 def test_damage_gives_a_sound_recording_or_one_line(tmp_path, kind):
