@@ -12,26 +12,27 @@ from edge.spatial.sources import (
     GLANCE,
     VERTICAL,
     EyeFilter,
+    calmness,
     contrast,
     quantile,
     ramp,
     ridged,
     unit_peak,
 )
+from edge.spatial.trails import learn_trails
 
 TICK_HZ = 16
 TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a moment counts as the eyes', and in full
 RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are few ticks for each channel
 REST_SHARE = 0.3  # the eyes of someone who blinks each second never rest, so this calmest share of the time stands in
 LEAST_TICKS = 2 * TICK_HZ
-WILD = 16.0  # times a channel's usual power, above which a moment counts for less
 # How much the filter guards against brain waves that it has not seen. The more channels, the less that costs.
-CORTEX_PER_CHANNEL = 0.06
+CORTEX_PER_CHANNEL = 0.1
 # The power of a source in the network's eye artifacts against that at rest, for a blink and for a second source.
 LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
 LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
-LEAST_FRONTAL, LEAST_PAIRED = 0.7, 0.45
+LEAST_FRONTAL, LEAST_PAIRED, LEAST_SPREAD = 0.7, 0.45, 0.25
 LEAST_BLINK = 0.25  # of the blink's peak, where a second source has its own
 MOST_SPREAD = 0.55  # of a second source's peak, at the median channel: a broader one is the brain's
 MOST_CORTEX = 0.5  # of a patch of brain, which may go with a second source
@@ -52,9 +53,8 @@ class Ticks(NamedTuple):
 def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -> EyeFilter | None:
     """`taught` holds the last moments with an eye artifact, however long ago they were."""
     signal = recent.signal * live[:, None]
-    power = signal * signal
-    calm = 1 / np.maximum((power / (WILD * 2.2 * quantile(power, 0.5) + 1)[:, None]).max(axis=0), 1)
-    rest = calm * (1 - ramp(recent.eye_uv, 0, max(TAUGHT_UV[0], float(quantile(recent.eye_uv, REST_SHARE)))))
+    restless_uv = max(TAUGHT_UV[0], float(quantile(recent.eye_uv, REST_SHARE)))
+    rest = calmness(signal) * (1 - ramp(recent.eye_uv, 0, restless_uv))
     if (ticks := rest.sum()) < LEAST_TICKS:
         return None
     covariance = ridged((signal * rest) @ signal.T / ticks, RIDGE + RIDGE_TICKS * 0.1 * live.sum() / ticks)
@@ -84,7 +84,10 @@ def learn_eyes(recent: Ticks, taught: Ticks, layout: Layout, live: np.ndarray) -
     if GLANCE in maps:
         found.quiet_uv2[-1] *= GLANCE_QUIET * np.clip(GLANCE_CHANNELS / live.sum(), 0.5, 1)
     found.usual = quantile(powers[-2:], 0.6) + 0.1
-    return None if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED else found
+    if BLINK in maps and _explained(found, taught) < LEAST_EXPLAINED:
+        return None
+    learn_trails(found, signal, 1 / TICK_HZ)
+    return found
 
 
 def _vertical_maps(
@@ -154,6 +157,7 @@ def _frontal(pattern: np.ndarray, layout: Layout, live: np.ndarray, least_paired
     """Whether it is largest beside the eyes, as far as the places are known. A K-complex is largest further back.
 
     A blink reaches the second of the channels there with `least_paired` of its size, and a loose electrode does not.
+    On a cap that second one may be the bad one, so there it is enough to spread to any other.
     """
     known = layout.placed & live
     if known.sum() < live.sum() / 2:
@@ -165,4 +169,5 @@ def _frontal(pattern: np.ndarray, layout: Layout, live: np.ndarray, least_paired
     if expected.max() < 0.15:
         return False
     near = np.sort(sizes[expected >= 0.65 * expected.max()])[-2:]
-    return bool(near[-1] > LEAST_FRONTAL * sizes.max() and near[0] >= least_paired * near[-1])
+    spreads = live.sum() >= FEW_CHANNELS and np.sort(sizes)[-2] >= LEAST_SPREAD * sizes.max()
+    return bool(near[-1] > LEAST_FRONTAL * sizes.max() and (spreads or near[0] >= least_paired * near[-1]))

@@ -8,6 +8,7 @@ import numpy as np
 from edge.models.front import Front, Seen
 from edge.spatial.learner import Learner
 from edge.spatial.sources import EyeFilter
+from edge.spatial.trails import Memory, fading_mean, trail_of
 
 HOLD_S = 0.15
 SAMPLE_CAUTION = 3.0  # one sample's power is less sure than a span's, so it must be this many times larger
@@ -25,7 +26,7 @@ class Instant:
         self._first_frame, self._samples = learner.frames, 0
         self._eyes: EyeFilter | None = learner.lesson.eyes
         self._changes: deque[tuple[int, EyeFilter | None]] = deque()
-        self._held = np.zeros(4)
+        self._held, self._memory = np.zeros(4), Memory()
 
     def push(self, seen: Seen) -> np.ndarray:
         if seen.frames:
@@ -37,6 +38,7 @@ class Instant:
             while self._changes and self._changes[0][0] <= self._samples + done:
                 self._eyes = self._changes.popleft()[1]
             stop = min(total, done + MOST_SAMPLES, self._changes[0][0] - self._samples if self._changes else total)
+            self._memory.follow(self._eyes)
             if self._eyes:
                 artifact[:, done:stop] = self._of_eyes(self._eyes, seen.filtered[:, done:stop])
             done = stop
@@ -57,4 +59,9 @@ class Instant:
         # Held, so that the gate does not close each time that the source crosses zero.
         shares = np.maximum(np.maximum.accumulate(shares / decay), self._held[:count]) * decay
         self._held[:count] = shares[-1]
-        return eyes.maps @ (np.minimum(OVERDRIVE * shares, 1) * sources).T
+        taken = (np.minimum(OVERDRIVE * shares, 1) * sources).T
+        if eyes.trails is None:
+            return eyes.gains @ taken
+        means_uv = fading_mean(taken, 1 / self._rate, self._memory.means_uv)
+        self._memory.means_uv = means_uv[:, -1:]
+        return eyes.gains @ taken + trail_of(eyes.trails, means_uv)

@@ -16,6 +16,7 @@ OUTLIER = (30.0, 90.0)
 # What is no source makes an event of its own beyond this many times its usual power, and then counts with this weight.
 EVENT, EVENT_WEIGHT = 2.5, 0.7
 MAP_ERROR = 0.15  # of the sources' own power, which their maps may leave unexplained
+WILD = 16.0  # times a channel's usual power, above which a moment counts for less
 LEAST_SEEN = 0.1  # of a source's strength, which the channels that still work must have
 
 
@@ -38,12 +39,19 @@ def quantile(values: np.ndarray, share: float) -> np.ndarray:
     return np.partition(values, place, axis=-1)[..., place]
 
 
+def calmness(signal: np.ndarray) -> np.ndarray:
+    """A weight for each moment of (channels, moments), so that a few wild ones do not outweigh all the others."""
+    power = signal * signal
+    return 1 / np.maximum((power / (WILD * 2.2 * quantile(power, 0.5) + 1)[:, None]).max(axis=0), 1)
+
+
 class EyeFilter:
     """Picks out the sources with these (channels, sources) `maps`, with as little as can be of a `covariance`.
 
     What the other channels can explain of a forehead channel is brain signal, and so it stays under a blink.
     `quiet_uv2` is each source's power when the eyes are still, and `quiet_fast_uv2` that of its fast part alone.
-    `usual` is what the two `strays` come to then.
+    `usual` is what the two `strays` come to then. The sources are subtracted with the maps `gains`, and their fading
+    means with the maps `trails`.
     """
 
     def __init__(self, names: list[str], maps: np.ndarray, covariance: np.ndarray, live: np.ndarray) -> None:
@@ -60,6 +68,8 @@ class EyeFilter:
         self.usual = np.array([live.sum(), covariance.diagonal() @ live])
         self._reaches, self._counted = (self.maps * self.maps).sum(axis=0) + 1e-6, live * 1.0
         self._others: dict[bytes, EyeFilter | None] = {}
+        self.gains = self.maps
+        self.trails: np.ndarray | None = None
 
     def on(self, live: np.ndarray) -> "EyeFilter | None":
         """The same for the channels that still work, or None if those cannot tell the sources."""
@@ -76,7 +86,8 @@ class EyeFilter:
         other = EyeFilter(self.names, self.maps, self._covariance, live)
         noisier = other.quiet_uv2 / self._noises.diagonal()
         other.quiet_uv2, other.usual = self.quiet_uv2 * noisier, self.usual * live.sum() / self.live.sum()
-        other.quiet_fast_uv2 = self.quiet_fast_uv2 * noisier
+        other.quiet_fast_uv2, other.gains = self.quiet_fast_uv2 * noisier, self.gains * live[:, None]
+        other.trails = None if self.trails is None else self.trails * live[:, None]
         return other if noisier[0] < 1 / LEAST_SEEN else None
 
     def strays(self, signal: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from edge.spatial.eyes import TICK_HZ
 from edge.spatial.learner import DEAD_UV, EYE_BELOW_HZ
 from edge.spatial.muscles import ABOVE_HZ
 from edge.spatial.sources import EyeFilter, Lesson, quantile, ramp
+from edge.spatial.trails import fading_mean, trail_of
 
 MARGIN_TICKS, FADE_TICKS, WINDOW_TICKS = 64, 16, 384
 LEVEL_TICKS = 44  # to each side, for the level that a source rests at
@@ -38,6 +39,7 @@ class Whole:
         self, sampling_rate: float, channels: int, filters: Filters, lesson_at: Callable[[int], Lesson], strength: str
     ) -> None:
         tick = self._tick = round(sampling_rate / TICK_HZ)
+        self._sample_s = 1 / sampling_rate
         self._size, self._margin, fade = WINDOW_TICKS * tick, MARGIN_TICKS * tick, FADE_TICKS * tick
         self._kept = self._size - 2 * self._margin
         self._hop, self._lead = self._kept - fade, self._margin + fade
@@ -70,8 +72,11 @@ class Whole:
         lesson = self._lesson_at(self._windows * self._hop + self._hop // 2)
         lesson = lesson.on(~(still & ~still.all(axis=0)).any(axis=1))
         kept, removed = slice(self._margin, -self._margin), np.zeros((self._channels, self._kept))
-        if lesson.eyes:
-            removed += lesson.eyes.maps @ self._eyes(lesson.eyes, window)[:, kept]
+        if eyes := lesson.eyes:
+            taken = self._eyes(eyes, window)
+            removed += eyes.gains @ taken[:, kept]
+            if eyes.trails is not None:
+                removed += trail_of(eyes.trails, fading_mean(taken, self._sample_s)[:, kept])
         if lesson.muscles:
             removed += lesson.muscles.maps @ _filtered(lesson.muscles.weights @ window, self._fast)[:, kept]
         self._windows += 1

@@ -48,6 +48,14 @@ def test_a_bad_electrode_spoils_no_other(way, fault, name, from_s):
 
 
 @BOTH
+def test_a_forehead_electrode_that_sees_no_blink_hides_none(way):
+    whole = scene()
+    whole.blinks[CAP.index("Fp1")] = 0
+    left, kept = left_and_kept(whole, way, rows=[CAP.index("Fp2"), CAP.index("Fz")])
+    assert abs(left) < 0.15 and kept > 0.8
+
+
+@BOTH
 def test_lost_packets_stay_lost_and_teach_nothing(way):
     whole = scene()
     lost = np.repeat(np.random.default_rng(0).random(whole.brain.shape[1] // 4) < 0.02, 4)

@@ -1,0 +1,69 @@
+"""The eyes reach each channel with a slightly different shape in time, which one map cannot say.
+
+Every electrode and its input make a high-pass filter of their own, so a blink undershoots more on one channel than on
+the next. The difference is a *trail*: the source's fading mean, with a map of its own. It is worked out from the source
+alone, and so takes less brain signal than a second source would.
+"""
+
+import numpy as np
+
+from edge.spatial.sources import GLANCE, EyeFilter, calmness, quantile, ramp
+
+TRAIL_S = 2.0
+MOST_FADES = 200  # time constants at once, well short of an overflow
+FAINT_UV = (0.25, 0.5)  # a trail ends here, so that quiet signal comes back unchanged
+SURE = (1.5, 4.0)  # times what chance gives, from which a correction counts at all, and in full
+PURE = (3.5, 5.5)  # the same for a source's power while it is taken, against its quiet power
+LIKE_TICKS = 6  # so many ticks in a row tell no more than one
+GATE_TICKS = 7
+RIDGE_UV2 = 1e3
+
+
+def fading_mean(values: np.ndarray, step_s: float, before: np.ndarray | float = 0.0) -> np.ndarray:
+    """Of (rows, steps), going on from the (rows, 1) means `before`."""
+    means, most = np.empty(values.shape), int(MOST_FADES * TRAIL_S / step_s)
+    for start in range(0, values.shape[1], most):
+        part = values[:, start : start + most]
+        fades = np.exp(np.arange(1, part.shape[1] + 1) * (-step_s / TRAIL_S))
+        part = means[:, start : start + most] = fades * (before + (1 - fades[0]) * np.cumsum(part / fades, axis=1))
+        before = part[:, -1:]
+    return means
+
+
+def trail_of(trails: np.ndarray, means_uv: np.ndarray) -> np.ndarray:
+    """(..., channels, samples), from the (channels, sources) maps and the (..., sources, samples) fading means."""
+    return trails @ (means_uv * ramp(np.abs(means_uv) * np.abs(trails).max(axis=0)[:, None], *FAINT_UV))
+
+
+class Memory:
+    """The (sources, 1) fading means of a stream, which hold for as long as its filters have the same sources."""
+
+    def __init__(self) -> None:
+        self._names: list[str] = []
+        self.means_uv = np.zeros((0, 1))
+
+    def follow(self, eyes: EyeFilter | None) -> None:
+        names = eyes.names if eyes and eyes.trails is not None else []
+        if names != self._names:
+            self._names, self.means_uv = names, np.zeros((len(names), 1))
+
+
+def learn_trails(eyes: EyeFilter, signal: np.ndarray, tick_s: float) -> None:
+    """Set the filter's `gains` and `trails` to what best explains these (channels, ticks), which follow each other."""
+    sources, kernel = eyes.weights @ signal, np.ones(GATE_TICKS) / GATE_TICKS
+    powers = np.array([np.convolve(row, kernel, "same") for row in (*sources * sources, *eyes.strays(signal))])
+    shares = eyes.shares(powers[:-2].T, powers[-2:], "normal").T
+    taken = sources * shares
+    causes = np.vstack((taken, fading_mean(taken, tick_s)))
+    # A glance seldom opens its gate in full, and its gain makes up for that. A blink's would then take too much.
+    rest = signal - eyes.maps @ np.where(np.array(eyes.names)[:, None] == GLANCE, taken, sources)
+    calm = calmness(rest)
+    inverse = np.linalg.inv((causes * calm) @ causes.T + RIDGE_UV2 * np.eye(len(causes)))
+    found = rest @ (causes * calm).T @ inverse
+    rest -= found @ causes
+    chance = LIKE_TICKS * inverse.diagonal() * ((rest * rest) @ calm / calm.sum() + 1e-3)[:, None]
+    found *= ramp((found * found / chance)[eyes.live].mean(axis=0), *SURE)
+    # Where a source is much of the time the brain's, what goes with it would be the brain's too.
+    purity = (taken * taken) @ calm / ((shares * shares) @ calm * quantile(powers[:-2], 0.25) + 1)
+    corrections, trails = (each * ramp(purity, *PURE) for each in np.hsplit(found, 2))
+    eyes.gains, eyes.trails = eyes.maps + corrections, trails if trails.any() else None
