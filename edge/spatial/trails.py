@@ -14,9 +14,10 @@ MOST_FADES = 200  # time constants at once, well short of an overflow
 FAINT_UV = (0.25, 0.5)  # a trail ends here, so that quiet signal comes back unchanged
 SURE = (1.5, 4.0)  # times what chance gives, from which a correction counts at all, and in full
 PURE = (3.5, 5.5)  # the same for a source's power while it is taken, against its quiet power
-LIKE_TICKS = 6  # so many ticks in a row tell no more than one
+ECHO = 0.7  # the share of each tick that is taken from the next, before they are fitted
+LIKE_TICKS = 2  # so many ticks in a row tell no more than one
 GATE_TICKS = 7
-RIDGE_UV2 = 1e3
+RIDGE_UV2 = 1e2
 
 
 def fading_mean(values: np.ndarray, step_s: float, before: np.ndarray | float = 0.0) -> np.ndarray:
@@ -54,10 +55,13 @@ def learn_trails(eyes: EyeFilter, signal: np.ndarray, tick_s: float) -> None:
     powers = np.array([np.convolve(row, kernel, "same") for row in (*sources * sources, *eyes.strays(signal))])
     shares = eyes.shares(powers[:-2].T, powers[-2:], "normal").T
     taken = sources * shares
-    causes = np.vstack((taken, fading_mean(taken, tick_s)))
+    causes = np.vstack((taken, fading_mean(taken, tick_s) - taken * (tick_s / TRAIL_S / 2)))  # to the tick's middle
     # A glance seldom opens its gate in full, and its gain makes up for that. A blink's would then take too much.
     rest = signal - eyes.maps @ np.where(np.array(eyes.names)[:, None] == GLANCE, taken, sources)
     calm = calmness(rest)
+    # Judged by their changes, trails are told by the blink itself, and not by the brain's waves that follow it.
+    causes, rest = (each[:, 1:] - ECHO * each[:, :-1] for each in (causes, rest))
+    calm, taken, shares = np.minimum(calm[1:], calm[:-1]), taken[:, 1:], shares[:, 1:]
     inverse = np.linalg.inv((causes * calm) @ causes.T + RIDGE_UV2 * np.eye(len(causes)))
     found = rest @ (causes * calm).T @ inverse
     rest -= found @ causes

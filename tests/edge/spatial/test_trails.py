@@ -41,6 +41,13 @@ def test_the_trail_goes_with_the_blink_and_the_wave_under_it_stays(way, monkeypa
     assert with_trails < 0.75 * left_behind_the_forehead(cap, way) and kept > 0.85
 
 
+@pytest.mark.parametrize("way", ["live", "offline"])
+def test_a_wave_that_follows_every_blink_alike_is_no_trail(way):
+    cap = uneven()
+    evoked = np.roll(np.abs(scene().evoked), round(0.4 * RATE), axis=1)
+    assert left_and_kept(cap._replace(evoked=evoked), way, FRONTAL)[1] > 0.88
+
+
 def test_chance_teaches_no_trail():
     assert eyes_of(scene().signal).trails is None and eyes_of(uneven().signal).trails is not None
 
