@@ -73,7 +73,7 @@ def tables(data: Path, runs: Path, docs: Path) -> Iterator[Table]:
     scorer, data = load_scorer(data, "score_caps.py"), data / "eval"
     scorer.mne.set_log_level("error")
     draw(scorer, data, docs / "blink.png")
-    ways = {
+    ways: dict[str, tuple[Callable, Callable]] = {
         "offline": (scorer.unchanged, partial(edge.clean, filter="none")),
         "live": (edge.preprocess, edge.clean),
         "no look-ahead": (edge.preprocess, partial(edge.clean, lookahead=False)),

@@ -75,7 +75,7 @@ def _examine(args: argparse.Namespace) -> int:
             raise EdgeError(f"there is no check {name!r}: choose from {', '.join(CHECKS)}")
     if not MIN_DURATION_S <= args.duration <= MAX_DURATION_S:
         raise EdgeError(f"--duration is {args.duration:g}; give {MIN_DURATION_S} to {MAX_DURATION_S} seconds")
-    subject, found = Subject(args), []
+    subject, found = Subject(args), list[dict[str, str]]()
     for name in names:
         for status, message in _findings(name, subject, config_is_checked="config" in names):
             if status == "fail" and any(each["message"] == message for each in found):

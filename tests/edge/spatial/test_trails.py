@@ -42,9 +42,9 @@ def test_the_trail_goes_with_the_blink_and_the_wave_under_it_stays(way, monkeypa
 
 
 @pytest.mark.parametrize("way", ["live", "offline"])
-def test_a_wave_that_follows_every_blink_alike_is_no_trail(way):
-    cap = uneven()
-    evoked = np.roll(np.abs(scene().evoked), round(0.4 * RATE), axis=1)
+def test_a_wave_that_follows_every_blink_alike_on_an_even_cap_is_no_trail(way):
+    cap = scene()
+    evoked = np.roll(np.abs(cap.evoked), round(0.4 * RATE), axis=1)
     assert left_and_kept(cap._replace(evoked=evoked), way, FRONTAL)[1] > 0.88
 
 
