@@ -25,6 +25,7 @@ class Framewise:
         self._edges = lowpass(EDGE_HZ[1] / rate, inputs, places, reach).T - self._slow
         self._fast = (np.eye(inputs)[places] - lowpass(ABOVE_HZ / rate, inputs, places, reach)).T.copy()
         self._strength, self._hop, self._memory = strength, spec.hop_samples, Memory()
+        self._mean = np.full(len(places), 1 / len(places))  # a product is quicker than numpy's mean
         # What each of a frame's samples, and the mean from before it, add to its fading mean.
         self._within = fading_mean(np.eye(len(places)), 1 / rate)
         self._carried = fading_mean(np.zeros((1, len(places))), 1 / rate, 1.0)
@@ -34,7 +35,8 @@ class Framewise:
 
         `slow_shares` is how much of its slow part the network took, in which a blink then is already.
         """
-        artifact = found.sum(axis=2, dtype=float)
+        artifact = np.add.reduce(found, axis=2, dtype=float)
+        frames = frames.astype(float)  # once, and not in each product
         self._memory.follow(lesson.eyes)
         if eyes := lesson.eyes:
             weights, sources, strays = eyes.weigh(frames @ self._span)
@@ -42,7 +44,7 @@ class Framewise:
             if shares.any() or eyes.trails is not None:
                 sources = weights @ frames
                 slow, edges = sources @ self._slow, sources @ self._edges
-                edges *= ramp((edges * edges).mean(axis=2) / eyes.quiet_fast_uv2, *EDGE_GATE)[..., None]
+                edges *= ramp((edges * edges) @ self._mean / eyes.quiet_fast_uv2, *EDGE_GATE)[..., None]
                 taken = shares[..., None] * (slow + edges)
                 removed = eyes.gains @ taken
                 if eyes.trails is not None:

@@ -92,7 +92,7 @@ class BdfRecorder:
         self.samples += signal.shape[1]
         self._held = np.concatenate((self._held, signal), axis=1)
         while self._held.shape[1] >= self._record_samples:
-            record, self._held = np.split(self._held, [self._record_samples], axis=1)
+            record, self._held = self._held[:, : self._record_samples], self._held[:, self._record_samples :]
             self._write_record(record)
 
     def annotate(self, onset_s: float, duration_s: float, text: str, channels: Sequence[str] = ()) -> None:
@@ -106,12 +106,14 @@ class BdfRecorder:
     def _write_record(self, record: np.ndarray, closing: Sequence[bytes] = ()) -> None:
         """A `record` that is short is filled up."""
         lists = edf.record_stamp(self._records * self._record_s + self._shift_s) + b"".join(closing)
-        lists += b"".join(line for gap in self._gaps(record) for line in self._lists(gap))
+        whole = record.shape[1] == self._record_samples and bool(np.isfinite(record).all())
+        lists += b"" if whole else b"".join(line for gap in self._gaps(record) for line in self._lists(gap))
         while self._waiting and len(lists) + len(self._waiting[0]) <= self._room:
             lists += self._waiting.popleft()
-        self.clipped += int((np.abs(record) > self._range_uv).sum())
-        record = np.pad(record, ((0, 0), (0, self._record_samples - record.shape[1])), constant_values=np.nan)
-        record = np.array([edf.hold_last(row, last) for row, last in zip(record, self._last, strict=True)])
+        self.clipped += int(np.count_nonzero(np.abs(record) > self._range_uv))
+        if not whole:
+            record = np.pad(record, ((0, 0), (0, self._record_samples - record.shape[1])), constant_values=np.nan)
+            record = np.array([edf.hold_last(row, last) for row, last in zip(record, self._last, strict=True)])
         self._last = record[:, -1]
         samples = edf.sample_bytes(record, self._scale, edf.BDF_BYTES).tobytes()
         self._append(samples + lists.ljust(self._room, b"\0"))
