@@ -19,6 +19,8 @@ from edge.spatial.study import Study
 from edge.spatial.whole import Whole
 from edge.subtraction import Estimate
 
+VALUES_AT_ONCE = 200_000  # several channels share the setting up of each transform, and still fit the cache
+
 
 class Hindsight:
     """Takes (channels, samples) chunks and gives as many samples in all, up to a minute later.
@@ -109,13 +111,15 @@ class _Unfiltered:
         size, margin = self._unfilter.size, self._unfilter.margin
         raw, estimate = self._bridged.peek(size), self._estimate.peek(size)
         artifact = np.zeros((self._channels, size - 2 * margin))
-        for row in np.flatnonzero(estimate.any(axis=1)):
+        touched, most = np.flatnonzero(estimate.any(axis=1)), max(1, VALUES_AT_ONCE // size)
+        for first in range(0, len(touched), most):
+            rows = touched[first : first + most]
             # Only the last windows are short, and what fills them lies a margin beyond the signal.
             filled = (
-                np.pad(raw[row], (0, size - raw.shape[1]), "edge"),
-                np.pad(estimate[row], (0, size - estimate.shape[1])),
+                np.pad(raw[rows], ((0, 0), (0, size - raw.shape[1])), "edge"),
+                np.pad(estimate[rows], ((0, 0), (0, size - estimate.shape[1]))),
             )
-            artifact[row] = self._unfilter(*filled)[margin:-margin]
+            artifact[rows] = self._unfilter(*filled)[:, margin:-margin]
         self._bridged.drop(self._hop)
         self._estimate.drop(self._hop)
         ready = self._join.push(artifact[None])

@@ -7,6 +7,7 @@ sides. Above it, where no model looks, it is all that the raw signal holds while
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.dsp.filters import response
 from edge.models.spec import ModelSpec
@@ -27,7 +28,7 @@ LINE_HZ = (0.2, 0.5)  # to each side: all is spared, and nothing is
 
 
 class Unfilter:
-    """Works on one channel's windows of `size` samples, whose `margin` at each end is only context."""
+    """Works on (channels, `size`) windows, whose `margin` at each end is only context."""
 
     def __init__(self, spec: ModelSpec, sampling_rate: float) -> None:
         tick = self._tick = round(sampling_rate / TICK_HZ)
@@ -48,58 +49,67 @@ class Unfilter:
         self._upper_gain = self._upper * gain
         places = np.arange(self.size)
         self._taper = _ramp(np.minimum(places, places[::-1]), 0, self.margin)
-        self._places = (places + 0.5) / tick - 0.5
+        self._between = np.maximum(1 - np.abs((np.arange(tick) + 0.5) / tick - 0.5 - np.arange(-1, 2)[:, None]), 0)
         reach = int(LINE_SPACING_HZ / 2 / hz[1])
         middles = np.rint(np.arange(0, hz[-1] + LINE_SPACING_HZ / 2, LINE_SPACING_HZ) / hz[1]).astype(int)
         self._stretches = middles.clip(reach, len(hz) - 1 - reach)[:, None] + np.arange(-reach, reach + 1)
 
     def __call__(self, raw: np.ndarray, estimate: np.ndarray) -> np.ndarray:
         """The artifact in `raw`. It is exactly zero from a quarter of a second away from the estimate."""
-        found = _around(_ramp(self._ticks(np.abs(estimate)).max(axis=1), *FAINT_UV), SPREAD_TICKS)
-        if not found.any():
-            return np.zeros(self.size)
-        spectrum, mask = np.fft.rfft(estimate), self._samples(found)
-        artifact = np.fft.irfft(spectrum * self._inverse)
-        artifact += self._slow(artifact * mask, found)
-        return mask * (artifact + self._fast(raw, spectrum))
+        found = _around(_ramp(self._ticks(np.abs(estimate)).max(axis=2), *FAINT_UV), SPREAD_TICKS)
+        result = np.zeros(raw.shape)
+        if (rows := found.any(axis=1)).any():
+            spectrum, mask = np.fft.rfft(estimate[rows]), self._samples(found[rows])
+            artifact = np.fft.irfft(spectrum * self._inverse)
+            artifact += self._slow(artifact * mask, found[rows])
+            self._add_fast(artifact, raw[rows], spectrum)
+            result[rows] = mask * artifact
+        return result
 
     def _slow(self, artifact: np.ndarray, found: np.ndarray) -> np.ndarray:
         """Confining an artifact gives it some of the slow part that it lacked. Adding that gives it more."""
-        known, slow = self._ticks(artifact).mean(axis=1), np.zeros(WINDOW_TICKS)
+        known, slow = self._ticks(artifact).mean(axis=2), np.zeros(found.shape)
         for _ in range(SLOW_ROUNDS):
             slow = SLOW_KEPT * np.fft.irfft(np.fft.rfft(known + found * slow) * self._below)
         return self._samples(slow)
 
-    def _fast(self, raw: np.ndarray, estimate_spectrum: np.ndarray) -> np.ndarray | float:
-        raw = (raw - raw.mean()) * self._taper
+    def _add_fast(self, artifact: np.ndarray, raw: np.ndarray, estimate_spectrum: np.ndarray) -> None:
+        raw = (raw - raw.mean(axis=1, keepdims=True)) * self._taper
         spectrum = np.fft.rfft(raw)
-        taken, seen = np.fft.irfft([estimate_spectrum * self._upper, spectrum * self._upper_gain])
-        common, whole = (_smooth(self._ticks(each * seen).mean(axis=1)) for each in (taken, seen))
+        taken = self._ticks(np.fft.irfft(estimate_spectrum * self._upper))
+        seen = self._ticks(np.fft.irfft(spectrum * self._upper_gain))
+        common, whole = (_smooth(_mean_product(each, seen)) for each in (taken, seen))
         # What is no larger than the brain's own signal there is no sign of muscle, even if the model takes it.
-        usual = np.median(self._ticks((seen - taken) ** 2).mean(axis=1)[MARGIN_TICKS:-MARGIN_TICKS])
+        left = (seen - taken)[:, MARGIN_TICKS:-MARGIN_TICKS]
+        usual = np.median(_mean_product(left, left), axis=1, keepdims=True)
         shares = _ramp(common / (whole + BRAIN_WEIGHT * usual + 1e-6), *FAST_SHARES)
-        if not shares.any():
-            return 0.0
-        mask = self._samples(_around(shares, 1))
-        # Hum stands out best between the bursts. Steps, so that slow waves do not leak into the spectrum.
-        calm = np.diff(raw, prepend=0) * (1 - 0.9 * mask)
-        return mask * np.fft.irfft(spectrum * self._above * self._without_lines(calm))
+        if (rows := shares.any(axis=1)).any():
+            mask = self._samples(_around(shares[rows], 1))
+            # Hum stands out best between the bursts. Steps, so that slow waves do not leak into the spectrum.
+            calm = np.diff(raw[rows], prepend=0) * (1 - 0.9 * mask)
+            artifact[rows] += mask * np.fft.irfft(spectrum[rows] * (self._above * self._without_lines(calm)))
 
     def _without_lines(self, signal: np.ndarray) -> np.ndarray:
         """Gains that leave out steady lines, such as hum, which would have holes if it went with each burst."""
-        power = np.abs(np.fft.rfft(signal))[self._stretches] ** 2
-        peaks = self._stretches[np.arange(len(power)), power.argmax(axis=1)]
-        gains, reach = np.ones(len(self._hz)), int(LINE_HZ[1] / self._hz[1])
-        for peak in peaks[power.max(axis=1) > LINE_POWER * np.median(power, axis=1)]:
+        power = np.abs(np.fft.rfft(signal))[:, self._stretches] ** 2
+        gains, reach = np.ones((len(signal), len(self._hz))), int(LINE_HZ[1] / self._hz[1])
+        for row, stretch in np.argwhere(power.max(axis=2) > LINE_POWER * np.median(power, axis=2)):
+            peak = self._stretches[stretch, power[row, stretch].argmax()]
             near = slice(max(0, peak - reach), peak + reach + 1)
-            gains[near] *= _ramp(np.abs(self._hz[near] - self._hz[peak]), *LINE_HZ)
+            gains[row, near] *= _ramp(np.abs(self._hz[near] - self._hz[peak]), *LINE_HZ)
         return gains
 
     def _ticks(self, samples: np.ndarray) -> np.ndarray:
-        return samples.reshape(WINDOW_TICKS, self._tick)
+        return samples.reshape(-1, WINDOW_TICKS, self._tick)
 
     def _samples(self, ticks: np.ndarray) -> np.ndarray:
-        return np.interp(self._places, np.arange(WINDOW_TICKS), ticks)
+        """Straight lines from the middle of each tick to that of the next."""
+        around = sliding_window_view(np.pad(ticks, ((0, 0), (1, 1)), "edge"), 3, axis=1)
+        return (around.reshape(-1, 3) @ self._between).reshape(len(ticks), -1)
+
+
+def _mean_product(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.einsum("cts,cts->ct", one, other) / one.shape[2]
 
 
 def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
@@ -109,9 +119,10 @@ def _ramp(values: np.ndarray, low: float, high: float) -> np.ndarray:
 
 
 def _smooth(ticks: np.ndarray) -> np.ndarray:
-    return np.convolve(ticks, (0.25, 0.5, 0.25), "same")
+    padded = np.pad(ticks, ((0, 0), (1, 1)))
+    return 0.5 * ticks + 0.25 * (padded[:, :-2] + padded[:, 2:])
 
 
 def _around(ticks: np.ndarray, spread: int) -> np.ndarray:
-    padded = np.pad(ticks, spread)
-    return _smooth(np.max([padded[shift : shift + len(ticks)] for shift in range(2 * spread + 1)], axis=0))
+    padded = np.pad(ticks, ((0, 0), (spread, spread)))
+    return _smooth(sliding_window_view(padded, 2 * spread + 1, axis=1).max(axis=2))
