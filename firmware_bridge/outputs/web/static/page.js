@@ -37,7 +37,7 @@ function onState(state, fresh) {
   }
   if (!fresh) return;
   document.body.classList.remove("stale");
-  announce(state.headline, state.advice, state.tone, state.passing);
+  announce(state.headline, state.advice, state.tone, state.passing, state.tone === "no_signal" || state.troubles.length > 0);
   if (byId("faults").textContent !== state.faults.join("")) {
     byId("faults").replaceChildren(...state.faults.map((fault) => make("li", fault)));
   }
@@ -74,11 +74,12 @@ function begin(given) {
   setText(byId("source"), `${setup.source} · ${count} channel${count === 1 ? "" : "s"} · ${+setup.rate_hz.toFixed(2)} Hz`);
 }
 
-function announce(headline, advice, tone, passing = "") {
+function announce(headline, advice, tone, passing = "", lasting = true) {
   setText(byId("verdict"), headline);
   byId("verdict").style.setProperty("--letters", headline.length);
   setText(byId("advice"), advice);
   paint(byId("banner"), tone);
+  byId("banner").classList.toggle("lasting", lasting);
   setText(byId("passing"), passing && `now: ${passing}`);
   paint(byId("passing"), passing);
 }

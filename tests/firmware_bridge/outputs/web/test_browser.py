@@ -118,6 +118,17 @@ def test_silence_of_any_kind_is_told_and_the_page_comes_back(tab, board, tmp_pat
         shows(tab, "#verdict", "Wrong key")
 
 
+def test_a_long_remedy_is_not_cut_off_on_a_phone(tab, tmp_path):
+    with EmulatedCyton(tmp_path / "cyton", background(8, 20)) as board, process(*flags(board)) as child:
+        tab.goto(address_of(child))
+        shows(tab, "#verdict", "Clean")
+        usual = tab.locator("#banner").bounding_box()["height"]
+        board.unplug()
+        shows(tab, "#advice", "there is no port")
+        shown, needed = tab.locator("#banner").evaluate("banner => [banner.clientHeight, banner.scrollHeight]")
+        assert shown == needed > usual
+
+
 def test_the_button_measures_impedance_and_leaves_a_marked_gap(tab, tmp_path):
     battery = "from firmware_bridge.boards.cyton import Cyton; Cyton.battery_percent = 12.0"
     with EmulatedCyton(tmp_path / "cyton", background(8, 20), speed=4) as board:
