@@ -49,6 +49,8 @@ class Source(ABC):
     timeline: "Timeline | None" = None  # when its samples were recorded, if it keeps track of that
     battery_percent: float | None = None  # once the board has reported it
     measures_impedance: bool = False  # whether `request_impedance` works
+    # Above these, contact is poor, and then absent. The OpenBCI GUI's for a Cyton, which allow for dry electrodes.
+    impedance_limits_kohm: tuple[float, float] = (750, 2500)
     measuring_impedance: bool = False  # from a request until the EEG is back
     # The latest measurement, by channel name, as far as it got. The dict is replaced, and never changed.
     impedance_kohm: dict[str, float] = {}  # noqa: RUF012
@@ -109,6 +111,7 @@ class Wrapper(Source):
     backlog_s = _passed_on("backlog_s")
     battery_percent = _passed_on("battery_percent")
     measures_impedance = _passed_on("measures_impedance")
+    impedance_limits_kohm = _passed_on("impedance_limits_kohm")
     measuring_impedance = _passed_on("measuring_impedance")
     impedance_kohm = _passed_on("impedance_kohm")
 

@@ -16,7 +16,7 @@ from firmware_bridge.boards import athena, cyton
 from firmware_bridge.boards.base import POLL_S, SourceError, number_text
 from firmware_bridge.boards.brainflow_builds import need_of
 from firmware_bridge.boards.counters import ByteCounter, LearnedCounter
-from firmware_bridge.boards.impedance import GANGLION_REPORTS, Measuring, Steps, ganglion_reports
+from firmware_bridge.boards.impedance import GANGLION_LIMITS_KOHM, GANGLION_REPORTS, Measuring, Steps, ganglion_reports
 from firmware_bridge.boards.names import (
     ATHENA,
     BUILTIN_BOARDS,
@@ -110,6 +110,8 @@ class BrainFlowBoard(Measuring):
         if self._layout == ATHENA:  # too low a rail to be told from the samples alone
             self.rail_uv = athena.RAIL_UV
         self.measures_impedance = self._is_cyton or self._board in GANGLIONS
+        if self._board in GANGLIONS:
+            self.impedance_limits_kohm = GANGLION_LIMITS_KOHM
 
     def open(self) -> None:
         self._counter = self._new_counter()

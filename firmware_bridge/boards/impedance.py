@@ -15,6 +15,7 @@ OPEN_KOHM = 50_000.0  # no contact at all reads as this
 MAINS_HZ = (50.0, 60.0)
 GANGLION_REPORTS = {201: "1", 202: "2", 203: "3", 204: "4", 205: REFERENCE}  # by packet ID
 GANGLION_S = 15.0
+GANGLION_LIMITS_KOHM = (100, 150)  # as in the OpenBCI GUI
 
 # Each step takes about as long as a read, and gives the kOhm of the electrodes that it completed.
 Steps = Generator[dict[str, float], None, None]

@@ -8,15 +8,13 @@ from edge.cli import StopSignals
 from edge.errors import EdgeError
 from firmware_bridge.boards import Source
 from firmware_bridge.boards.impedance import OPEN_KOHM, REFERENCE
-from firmware_bridge.boards.names import GANGLIONS, MUSES, UNICORN
+from firmware_bridge.boards.names import MUSES, UNICORN
 from firmware_bridge.doctor.findings import Finding
 from firmware_bridge.doctor.subject import Subject, Unchecked
 
 LOW_BATTERY_PERCENT = 20
 BATTERY_S = 12.0
 GEL_KOHM = 20
-# Above these come a warning and a failure, as in the OpenBCI GUI. A Cyton's allow for dry electrodes.
-CYTON_LIMITS_KOHM, GANGLION_LIMITS_KOHM = (750, 2500), (100, 150)
 
 
 def check_battery(subject: Subject) -> Iterator[Finding]:
@@ -47,7 +45,7 @@ def check_impedance(subject: Subject) -> Iterator[Finding]:
         measured = source.impedance_kohm
         if not measured:
             raise EdgeError(source.fault or "the board measured nothing: switch it off and on, and try again")
-    limits_kohm = GANGLION_LIMITS_KOHM if subject.config.board in GANGLIONS else CYTON_LIMITS_KOHM
+    limits_kohm = source.impedance_limits_kohm
     for name in dict.fromkeys([*source.channel_names, *measured]):
         yield _judged("the reference" if name == REFERENCE else name, measured.get(name), *limits_kohm)
 

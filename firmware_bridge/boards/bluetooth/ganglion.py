@@ -7,7 +7,7 @@ import numpy as np
 
 from firmware_bridge.boards.base import SourceError
 from firmware_bridge.boards.bluetooth.link import Link
-from firmware_bridge.boards.impedance import GANGLION_REPORTS, Measuring, Steps, ganglion_reports
+from firmware_bridge.boards.impedance import GANGLION_LIMITS_KOHM, GANGLION_REPORTS, Measuring, Steps, ganglion_reports
 from firmware_bridge.boards.packing import bit_fields, int24, signed
 from firmware_bridge.boards.sequence import Sequencer, joined
 
@@ -75,6 +75,7 @@ class Ganglion(Measuring):
     """`port` is the board's name or address, which is needed only when several are in range."""
 
     sampling_rate, channel_names, rail_uv = 200.0, NAMES, RAIL_UV
+    impedance_limits_kohm = GANGLION_LIMITS_KOHM
 
     def __init__(self, board: str, port: str, options: Mapping[str, str | int]) -> None:
         self._board, self.name = board, f"{board} (built-in driver)"

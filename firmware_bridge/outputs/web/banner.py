@@ -32,9 +32,17 @@ MEASURING = Banner("Measuring", "Sit still. There is no EEG until every impedanc
 
 
 def banner_for(
-    electrodes: Electrodes, verdict: Verdict | None, status: Status, flagged: Sequence[int], lost_share: float
+    electrodes: Electrodes,
+    verdict: Verdict | None,
+    status: Status,
+    flagged: Sequence[int],
+    lost_share: float,
+    poor_contacts: Sequence[str] = (),
 ) -> Banner:
-    """What lasts comes before what passes, so that a blink hides no bad electrode. `flagged` rows have an artifact."""
+    """What lasts comes before what passes, so that a blink hides no bad electrode. `flagged` rows have an artifact.
+
+    `poor_contacts` names the electrodes whose impedance was too high when it was last measured.
+    """
     if verdict is None:
         return Banner("Starting", "Waiting for the first second of signal.", STARTING.kind)
     if verdict.label == NO_SIGNAL and set(verdict.faults.values()) == {"missing"}:
@@ -49,6 +57,9 @@ def banner_for(
     if lost_share > MAX_LOST_SHARE:
         advice = f"{percent(lost_share)} of the samples are lost. Bring the board nearer, and charge it."
         return Banner("Poor link", advice, NO_SIGNAL, status.kind if status.kind in KIND_ADVICE else "")
+    if status.kind == CLEAN and poor_contacts:
+        where = poor_contacts[0] if len(poor_contacts) == 1 else f"{len(poor_contacts)} electrodes"
+        return Banner("Clean", f"Impedance was high at {where}. Reseat, and measure again.", CLEAN)
     if status.kind == CLEAN:
         unsure = UNKNOWN in electrodes.states or verdict.faults
         return Banner("Clean", "Checking the electrodes…" if unsure else "All electrodes look good.", CLEAN)

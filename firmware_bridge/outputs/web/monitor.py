@@ -92,6 +92,7 @@ class Monitor:
             "timeline_s": TIMELINE_S,
             "measures_impedance": source.measures_impedance,
             "open_kohm": OPEN_KOHM,
+            "poor_kohm": source.impedance_limits_kohm[0],
             "channels": [{"name": name, "full_name": full, "place": place} for name, full, place in channels],
         }
         self.frame = self._frame([], False, False)
@@ -162,7 +163,8 @@ class Monitor:
         flagged = (
             status.channels if status.state == "ALERT" else rows_of(verdict.channels if verdict else (), self._rows)
         )
-        return banner_for(self._electrodes, verdict, status, flagged, self._tally.recent_lost_share)
+        poor = [name for name, kohm in self._source.impedance_kohm.items() if kohm > self.setup["poor_kohm"]]
+        return banner_for(self._electrodes, verdict, status, flagged, self._tally.recent_lost_share, poor)
 
     def _frame(self, faults: list[str], board_lost: bool, measuring: bool) -> Frame:
         tally, source, electrodes = self._tally, self._source, self._electrodes

@@ -33,8 +33,13 @@ export class Impedance {
     setText(byId("impedance-note"), this.#refusal || (results.length ? AIM : HINT));
     byId("impedance-note").classList.toggle("bad", Boolean(this.#refusal));
     if (this.#shown === (this.#shown = JSON.stringify(measured))) return;
-    byId("impedances").replaceChildren(
-      ...results.map(([name, value]) => make("li", "", make("small", names.get(name) ?? name), make("b", kohm(value, this.setup)))),
-    );
+    byId("impedances").replaceChildren(...results.map(([name, value]) => this.#entry(names.get(name) ?? name, value)));
+  }
+
+  #entry(name, value) {
+    const poor = value > this.setup.poor_kohm;
+    const entry = make("li", "", make("small", poor ? `${name}: high` : name), make("b", kohm(value, this.setup)));
+    entry.classList.toggle("bad", poor);
+    return entry;
   }
 }

@@ -140,6 +140,10 @@ def test_the_button_measures_impedance_and_leaves_a_marked_gap(tab, tmp_path):
             shows(tab, "#measure", "Measure again")
             assert tab.locator("#impedances b").all_inner_texts()[2:6] == ["100 kΩ", "330 kΩ", "2.0 MΩ", "open"]
             shows(tab, "#head g", "C4330 kΩ")
+            assert tab.locator("#impedances .bad small").all_inner_texts() == ["P7: high", "P8: high"]
+            shows(tab, "#advice", "Impedance was high at 2 electrodes")
+            board.kohm = [5] * 8
+            tab.click("#measure")
             shows(tab, "#advice", "All electrodes look good")
             child.terminate()
             said = child.communicate()[1]
