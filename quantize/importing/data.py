@@ -59,7 +59,7 @@ class Data(NamedTuple):
         if self.path is None:
             limit_s = max(PERSON_S / 4, 2 * spec.window_s)
             layout = open_layout("simulated", None, channels=electrodes_of(spec.montage), limit_s=limit_s)
-            return [_Taught(DecoderWindows(layout, spec, split, None), network) for split in SPLITS]
+            return [_Taught(_DecoderSignal(layout, spec, split, None), network) for split in SPLITS]
         layout = open_layout(self.name or "trials", self.path, **self._options())
         if isinstance(layout, Trials):
             try:
@@ -68,7 +68,7 @@ class Data(NamedTuple):
                 reason = str(error)
         else:
             reason = f"the dataset {self.name} has no trials"
-        found: list[Dataset] = [_Taught(DecoderWindows(layout, spec, split, self.cache), network) for split in SPLITS]
+        found: list[Dataset] = [_Taught(_DecoderSignal(layout, spec, split, self.cache), network) for split in SPLITS]
         say(f"it is checked on agreement with the original, for want of a truth: {reason}")
         return found
 
@@ -125,6 +125,12 @@ class _Signal(Windows):
         places = self.places[rng.integers(len(self.places), size=size)]
         channels = min(len(self._store.notes[take]["names"]) for take, _ in places)
         return window_batch(self.spec, np.array([self.cut(*place)[:channels] for place in places]))
+
+
+class _DecoderSignal(DecoderWindows):
+    def cut(self, take: int, start: int) -> np.ndarray:
+        """Without the clean twin, which simulated and paired recordings hold beneath their signal."""
+        return super().cut(take, start)[: len(self.spec.montage)]
 
 
 class _Taught:

@@ -11,6 +11,7 @@ import edge
 from edge.bench import measure
 from edge.bench.command import main as edge_bench
 from edge.models.loading import load_model
+from quantize.command import main as edge_quantize
 from tests.support.decoders import NAMES, RATE, power_graph, trials, with_muscle
 from tests.support.importing import quantize
 
@@ -70,3 +71,10 @@ def test_a_slow_decoder_of_long_epochs_is_checked_without_labels(capsys):
     assert "agreement" in out and "holds only 0.5 to 47 Hz" in err
     recording = edge.read_recording("bare.bdf")
     assert [one.start_s for one in edge.decode(recording.signal, 250, ["Fp1", "Fp2"], model="small.onnx")] == [0, 30]
+
+
+def test_a_decoder_of_several_channels_is_checked_without_data():
+    onnx.save(power_graph(256), "own.onnx")
+    flags = "--rate 128 --labels left,right --decodes raw --precision fp32 --validation-batches 1"
+    assert edge_quantize(f"own.onnx {DECODE} {flags} --out small.onnx".split()) == 0
+    assert load_model("small.onnx").spec.montage == ("C3", "C4")
