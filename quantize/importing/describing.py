@@ -16,7 +16,7 @@ from quantize.importing.axes import Axes, possible_axes, shown
 from quantize.importing.flags import UNITS_UV
 from quantize.importing.network import Imported
 from quantize.importing.probing import Probe, probes
-from quantize.importing.sources import open_source
+from quantize.importing.sources import Source, open_source
 from quantize.importing.steps import in_torch
 from training.progress import say
 
@@ -47,7 +47,7 @@ def import_network(name: str, flags: argparse.Namespace, recorded: Callable[[], 
             possible += possible_axes(source.shape, order, 0, flags.window)
     fields: dict[str, Any] = {"montage": montage, "filters": _filters(flags, assumed)} | _scaling(flags, assumed)
     gain = 1 / (30 if fields["scaling"] in ("zscore", "minmax") else fields.get("scale_uv", 1))
-    axes, ending, told = _first_that_fits(probes(source, possible, gain), flags, assumed)
+    axes, ending, told = _output_that_fits(source, possible, gain, flags, assumed)
     spec = ModelSpec(
         architecture=source.name,
         sampling_rate=flags.rate,
@@ -67,6 +67,29 @@ def import_network(name: str, flags: argparse.Namespace, recorded: Callable[[], 
     for assumption in assumed:
         say(f"assumed: {assumption}")
     return Imported(source, axes, ending, spec).eval()
+
+
+def _output_that_fits(
+    source: Source, possible: Sequence[Axes], gain: float, flags: argparse.Namespace, assumed: list[str]
+) -> tuple[Axes, list[Step], dict[str, Any]]:
+    """Many networks give their features or their attention before their answer."""
+    refusals = []
+    while True:
+        try:
+            fit = _first_that_fits(probes(source, possible, gain), flags, assumed)
+            break
+        except ModelError as error:
+            refusals.append(error)
+        if source.output + 1 < len(source.outputs):
+            source.use_next_output()
+        elif len(causes := dict.fromkeys(map(str, refusals))) == 1:
+            raise refusals[0]
+        else:
+            raise ModelError(f"none of its {len(refusals)} outputs will do: {'; or '.join(list(causes)[:3])}")
+    if len(names := source.outputs) > 1:
+        which = "the first that fits" if source.output else "the first"
+        say(f"of the {len(names)} outputs of {source.name}, {which} is used: {names[source.output]}")
+    return fit
 
 
 def _first_that_fits(

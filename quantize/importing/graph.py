@@ -26,14 +26,19 @@ def fitted_graph(network: Imported, windows: np.ndarray) -> bytes:
         expected = network(torch.from_numpy(windows)).numpy()
     content = _wrapped(own, network, "batch")
     try:
-        (found,) = onnx_session(content, 1).run(None, {"signal": windows})
-        if found.shape == expected.shape and np.linalg.norm(found - expected) <= 1e-3 * np.linalg.norm(expected):
+        session = onnx_session(content, 1)
+        # A squeeze() may fail on several windows, or drop the batch's axis from a single one.
+        if all(_agree(session.run(None, {"signal": windows[:count]})[0], expected[:count]) for count in (3, 1)):
             return content
     except Exception:  # onnxruntime's errors share no narrower base class
         pass
     if axes.batch not in (None, 1):
         raise ExportError(f"it runs only on batches of {axes.batch}: export it with a batch of 1, or a free one")
     return _wrapped(_own_graph(network, windows[:1]), network, 1)
+
+
+def _agree(found: np.ndarray, expected: np.ndarray) -> bool:
+    return found.shape == expected.shape and bool(np.linalg.norm(found - expected) <= 1e-3 * np.linalg.norm(expected))
 
 
 def _own_graph(network: Imported, windows: np.ndarray) -> onnx.ModelProto:

@@ -21,6 +21,8 @@ def refuse_keras(path: Path) -> None:
     if not saved_model:
         lines = [
             f"model = tf.keras.models.load_model({str(path)!r}, compile=False)",
+            "# If the file holds weights alone, build the model with its authors' code in place of that line,",
+            f"# and call model.load_weights({str(path)!r}). Layers of their own need custom_objects={{...}}.",
             "window = tf.keras.Input(model.input_shape[1:], batch_size=1)",
             "converter = tf.lite.TFLiteConverter.from_keras_model(tf.keras.Model(window, model(window)))",
         ]

@@ -50,6 +50,9 @@ def probes(source: Source, possible: Sequence[Axes], gain: float) -> Iterator[Pr
     shape, cause = failures[0]
     others = ", and on the other usual layouts" * (len(possible) > 1)
     remedy = "--montage, --window and --axes set that shape"
+    if on_gpu := [(tried, error) for tried, error in failures if "CUDA" in str(error) or "NVIDIA" in str(error)]:
+        (shape, cause), others = on_gpu[0], ""
+        remedy = "its code asks for a GPU, so put .to(x.device) for .cuda() there, where x is its input"
     raise ModelError(
         f"{source.name} fails on the input {shown(shape)} ({first_line(cause)}){others}; {remedy}"
     ) from cause

@@ -20,9 +20,8 @@ from edge.models.runtimes import onnx_session
 from edge.models.spec import METADATA_KEY
 from quantize.errors import first_line, quiet
 from quantize.importing.onnx_ends import INTEGERS, fix_inputs, float_ends, inputs_of, is_quantized
-from quantize.importing.weights import read_weights
+from quantize.importing.weights import read_weights, refuse_torchscript
 from training.architectures import import_class, is_users
-from training.progress import say
 
 Shape = tuple[int | None, ...]  # None where a size is free
 DESCRIBED = "already has a description: give the checkpoint or network that it came from"
@@ -30,7 +29,7 @@ FLOATS = (onnx.TensorProto.FLOAT, onnx.TensorProto.DOUBLE, onnx.TensorProto.FLOA
 
 
 class Source(nn.Module):
-    """A network as its author left it. Of several outputs, the first is used."""
+    """A network as its author left it. Of several outputs, one is used."""
 
     shape: Shape | None = None  # of its input, if it states one
     frozen = ""  # why it can be neither pruned nor tuned, if that is so
@@ -40,18 +39,46 @@ class Source(nn.Module):
     def __init__(self, name: str, module: Any, constants: Mapping[str, Any] | None = None) -> None:
         super().__init__()
         self.name, self.module, self.constants = name, module, dict(constants or {})
+        self.output = 0  # the place of the one in use
+        self.outputs: list[str] = []  # their names, which a module shows only once it has run
 
     def forward(self, signal: Tensor) -> Tensor:
-        return _first(self.module(signal, **self.constants))
+        return self._chosen(self.module(signal, **self.constants))
+
+    def use_next_output(self) -> None:
+        self.output += 1
+
+    def _chosen(self, result: Any) -> Tensor:
+        found = _tensors(result, "output")
+        self.outputs = list(found)
+        return list(found.values())[self.output] if found else result
 
     def count_weights(self, count: int) -> None:
         self.counted = nn.Parameter(torch.zeros(1).expand(count), requires_grad=False)  # stands for them
 
 
-def _first(output: Any) -> Tensor:
-    if isinstance(output, Mapping):
-        output = list(output.values())
-    return output[0] if isinstance(output, list | tuple) else output
+def _tensors(result: Any, name: str) -> dict[str, Tensor]:
+    if isinstance(result, Mapping | list | tuple):
+        parts = result.items() if isinstance(result, Mapping) else enumerate(result)
+        return {inner: tensor for key, part in parts for inner, tensor in _tensors(part, f"{name}[{key!r}]").items()}
+    return {name: result} if isinstance(result, Tensor) else {}
+
+
+def _put_first(graph: onnx.GraphProto, place: int) -> None:
+    graph.output.insert(0, graph.output.pop(place))
+
+
+class _Settings(dict[str, Any]):
+    """An option that is a JSON object. Published code reads its settings both as config["a"] and as config.a."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(f"the settings have no {name!r}")
+        return self[name]
+
+    @classmethod
+    def of(cls, value: Any) -> Any:
+        return cls({name: cls.of(inner) for name, inner in value.items()}) if isinstance(value, dict) else value
 
 
 class ExportedSource(Source):
@@ -79,13 +106,14 @@ class ExportedSource(Source):
 
     def forward(self, signal: Tensor) -> Tensor:
         positional, named = self.program.call_spec.in_spec.unflatten([signal, *self._others])
-        return _first(self.module(*positional, **named))
+        return self._chosen(self.module(*positional, **named))
 
     def as_onnx(self) -> onnx.ModelProto:
         with quiet():
             converted = torch.onnx.export(self.program, dynamo=True)
         assert converted
         fix_inputs((model := converted.model_proto).graph, self.constants)
+        _put_first(model.graph, self.output)
         return model
 
     def train(self, mode: bool = True) -> Self:
@@ -124,9 +152,15 @@ class OnnxSource(_FileSource):
         sizes = session.get_inputs()[0].shape
         self.shape = tuple(size if isinstance(size, int) and size > 0 else None for size in sizes) or None
         self.finished = ("onnx", "int8") if is_quantized(model.graph) else None
-        _name_output(path, [output.name for output in session.get_outputs()])
+        self.outputs = [output.name for output in session.get_outputs()]
         kinds = (*FLOATS, *INTEGERS)
         self.count_weights(sum(math.prod(one.dims) for one in model.graph.initializer if one.data_type in kinds))
+
+    def use_next_output(self) -> None:
+        super().use_next_output()
+        _put_first(self.model.graph, self.output)
+        float_ends(self.model.graph)
+        self.module = PlainOnnx(onnx_session(self.model.SerializeToString(), 1))
 
 
 class TfliteSource(_FileSource):
@@ -156,10 +190,20 @@ class TfliteSource(_FileSource):
                 f"{path} takes {np.dtype(source['dtype'])} with no scale, and the signal is floating-point"
             )
         self.shape = tuple(int(size) if size > 0 else None for size in source["shape_signature"])
-        _name_output(path, [output["name"] for output in network.outputs])
+        self.outputs = [output["name"] for output in network.outputs]
         counts = flatbuffer.weights_by_precision(model)
         self.finished = "tflite", max(counts, key=counts.__getitem__)
         self.count_weights(sum(counts.values()))
+
+    def use_next_output(self) -> None:
+        from quantize.exporting.tflite import flatbuffer
+
+        super().use_next_output()
+        graph = (model := flatbuffer.unpack(self.content)).subgraphs[0]
+        graph.outputs = list(graph.outputs)
+        graph.outputs.insert(0, graph.outputs.pop(self.output))
+        self.content = flatbuffer.pack(model)
+        self.module = PlainTflite(self.content, 1)
 
 
 def open_source(name: str, weights: Path | None, options: Mapping[str, Any]) -> Source:
@@ -171,6 +215,7 @@ def open_source(name: str, weights: Path | None, options: Mapping[str, Any]) -> 
         raise ModelError(f"--weights is for module:Class, and {path} is a file")
     if kind := {".onnx": OnnxSource, ".tflite": TfliteSource}.get(path.suffix.lower()):
         return kind(path, options)
+    refuse_torchscript(path)
     if not _is_exported(path):
         raise ModelError(f"{path} is no torch.export file; if it holds weights, give module:Class --weights {path}")
     return ExportedSource(path, options)
@@ -182,11 +227,6 @@ def _is_exported(path: Path) -> bool:
             return any(name.endswith(("archive_format", "exported_program.json")) for name in archive.namelist())
     except zipfile.BadZipFile:
         return False
-
-
-def _name_output(path: Path, names: list[str]) -> None:
-    if len(names) > 1:
-        say(f"of the {len(names)} outputs of {path}, the first is used: {names[0]}")
 
 
 def _require_constants(network: object, names: list[str], options: Mapping[str, Any]) -> None:
@@ -202,19 +242,19 @@ def _require_constants(network: object, names: list[str], options: Mapping[str, 
 def _from_class(name: str, weights: Path | None, options: Mapping[str, Any]) -> Source:
     if weights is None:
         raise ModelError(f"{name} is untrained without --weights FILE")
-    tensors, kind = read_weights(weights), import_class(name)
+    kind = import_class(name)
     # An option goes to the class, to its forward, or to both, by the names of their arguments.
     built, called = inspect.signature(kind).parameters, list(inspect.signature(kind.forward).parameters.values())[2:]
     called = [one for one in called if one.kind not in (one.VAR_POSITIONAL, one.VAR_KEYWORD)]
     wanted = [one.name for one in called if one.default is one.empty or (one.name in options and one.name not in built)]
     constants = {option: value for option, value in options.items() if option in wanted}
     _require_constants(name, wanted, constants)
+    arguments = {option: value for option, value in options.items() if option in built or option not in wanted}
     try:
-        module = kind(**{option: value for option, value in options.items() if option in built or option not in wanted})
+        module = kind(**_Settings.of(arguments))
     except Exception as error:
         raise ModelError(f"cannot build {name} ({first_line(error)}); give its arguments with --option") from error
-    if not tensors.keys() & module.state_dict().keys():  # saved from a wrapper, such as DataParallel
-        tensors = {key.partition(".")[2]: tensor for key, tensor in tensors.items()}
+    tensors = read_weights(weights, module.state_dict().keys())
     try:
         module.load_state_dict(tensors)
     except RuntimeError as error:

@@ -51,6 +51,22 @@ class Squeezed(Flat):
     def forward(self, x):
         return self.down(self.up(x.squeeze(0).squeeze(0)[None, None]).relu()).squeeze(0)
 
+class Pooled(Flat):
+    def forward(self, x):
+        return self.up(x[:, None])[:, :2].relu().mean(2, keepdim=True).squeeze(-1).squeeze(0)
+
+class Features(Flat):
+    def forward(self, x):
+        return {"features": (self.up(x[:, None]), None), "signal": super().forward(x)}
+
+class Configured(Flat):
+    def __init__(self, config=None):
+        super().__init__(config.model.width + config["more"] if config else 8)
+
+class OnGpu(Flat):
+    def forward(self, x):
+        return super().forward(x) + torch.zeros(1).cuda()
+
 class Bare(Flat):
     def forward(self, x):
         return self.down(self.up(x).relu()).squeeze()
@@ -255,3 +271,96 @@ def test_where_int8_cannot_do_fp16_is_written_or_offered_and_a_log_shows_the_tim
     assert re.search(r"--precision fp16 fits", said.splitlines()[-1]) and not Path("small.onnx").exists()
     assert quantize(f"own.onnx {CLEAN}") == 0
     assert load_model("small.onnx").spec.provenance["precision"] == "fp16"
+
+
+@pytest.mark.parametrize("source", ["theirs:Features", "own.onnx", "own.pt2"])
+def test_of_several_outputs_the_one_that_fits_is_used(source, capsys):
+    network = theirs("Features")
+    if source == "own.onnx":
+        write(network, (1, 125))
+    elif source == "own.pt2":
+        torch.export.save(torch.export.export(network, (torch.zeros(1, 125),)), source)
+    line = f"{source} {'--weights w.pt' * (':' in source)} --window 125 --precision fp32"
+    assert quantize(f"{line} --rate 125 --labels clean,blink") == 1
+    assert "none of its 2 outputs will do" in capsys.readouterr().err
+    assert quantize(f"{line} {CLEAN}") == 0
+    assert "the first that fits is used" in capsys.readouterr().err
+    assert_follows(network)
+
+
+def test_of_a_tflite_file_too_the_output_that_fits_is_used():
+    model = logistic_tflite("FLOAT32", [1, 800], [1, 2, 400])
+    model.subgraphs[0].outputs = [2, 1]
+    Path("own.tflite").write_bytes(flatbuffer.pack(model))
+    assert quantize("own.tflite --rate 200 --scaling minmax --gives signal --out small.tflite") == 0
+    signal = np.random.default_rng(0).random((2, 3, 800), np.float32)
+    np.testing.assert_allclose(load_model("small.tflite").run(signal)[0], 1 / (1 + np.exp(-signal)), atol=1e-5)
+
+
+class EasyDict(dict):
+    pass
+
+
+def under(prefix, network):
+    return {prefix + name: tensor for name, tensor in network.state_dict().items()}
+
+
+def layers(count=1):
+    return nn.Sequential(*(nn.Sequential(nn.Linear(2, 2), nn.BatchNorm1d(2)) for _ in range(count)))
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda net: {"state_dict": under("model.net.", net) | {"criterion.weight": torch.ones(2)}},
+        lambda net: under("module._orig_mod.", net),
+        lambda net: under("", net) | {"total_ops": torch.ones(1), "0.total_params": torch.ones(1)},
+        lambda net: {"discriminator": under("", layers(3)), "generator": under("", net)},
+        lambda net: {"ema": under("", layers()), "state_dict": under("", net)},
+        lambda net: {"model": under("", net), "config": EasyDict(rate=1), "loss": np.float64(1)},
+        lambda net: [under("", net), 7],
+        lambda net: net,
+        lambda net: {"model": nn.DataParallel(net), "config": EasyDict(rate=1)},
+    ],
+    ids=["lightning", "compiled", "profiled", "gan", "averaged", "easydict", "list", "whole", "whole and wrapped"],
+)
+def test_the_weights_are_found_wherever_a_script_put_them(saved):
+    torch.save(saved(network := layers()), "w.pt")
+    torch.testing.assert_close(dict(read_weights(Path("w.pt"), network.state_dict().keys())), under("", network))
+
+
+def test_weights_of_a_deeper_network_are_not_cut_to_fit():
+    torch.save(under("model.", layers(2)), "w.pt")
+    with pytest.raises(RuntimeError, match="Unexpected key"):
+        (network := layers()).load_state_dict(read_weights(Path("w.pt"), network.state_dict().keys()))
+
+
+def test_an_object_of_settings_is_given_as_json():
+    network, option = theirs("Configured"), 'config={"model":{"width":5},"more":3}'
+    assert quantize(f"theirs:Configured --weights w.pt --option {option} --window 125 {CLEAN} --precision fp32") == 0
+    assert_follows(network)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="the call succeeds")
+def test_code_that_asks_for_a_gpu_is_not_blamed_on_its_shape(capsys):
+    theirs("OnGpu")
+    assert quantize(f"theirs:OnGpu --weights w.pt --window 125 {CLEAN}") == 1
+    assert "asks for a GPU" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_torchscript_gets_a_line_that_converts_it(capsys):
+    torch.jit.trace(network := theirs("Flat"), x := torch.zeros(1, 125)).save("traced.pt")
+    assert quantize(f"traced.pt {CLEAN}") == 1
+    exec(re.search(r"run (.*) with an input x", capsys.readouterr().err)[1], {"torch": torch, "x": x})
+    assert quantize(f"theirs.onnx {CLEAN} --precision fp32") == 0
+    assert_follows(network)
+
+
+@pytest.mark.parametrize("source", ["theirs:Pooled --weights w.pt", "own.onnx"])
+def test_a_classifier_that_squeezes_a_single_window_runs_on_one_and_on_several(source):
+    write(network := theirs("Pooled"), (1, 125), (0, 1))
+    assert quantize(f"{source} --window 125 --rate 125 --labels clean,blink --scaling zscore --precision fp32") == 0
+    for count in (1, 3):
+        expected = network(signal := noise(count, 125) / 30).softmax(-1).view(count, 1, 2).detach()
+        np.testing.assert_allclose(load_model("small.onnx").run(signal[:, None].numpy())[0], expected, atol=1e-5)
