@@ -27,6 +27,10 @@ MOST_JSON_BYTES = 1 << 24
 # BIDS's types of channel, in MNE's words. The others are "misc".
 KINDS = {kind.upper(): kind for kind in ("eeg", "eog", "ecg", "emg", "seeg", "ecog", "dbs", "resp", "gsr")}
 KINDS |= {"TRIG": "stim", "TEMP": "temperature", "VEOG": "eog", "HEOG": "eog", "EKG": "ecg"}
+_MISC_TYPES = re.compile(
+    r"ACCEL|ADC|ANGACCEL|AUDIO|DAC|EYEGAZE|FITERR|GYRO|JNTANG|LATENCY|MAGN|MISC|NIRS\w+|ORNT|OTHER|PD|POS|PPG|PUPIL"
+    r"|REF|SYSCLOCK|VEL"
+)
 _BRAIN = ("eeg", "seeg", "ecog", "dbs")
 _NAME = re.compile(r"((?:[a-zA-Z]+-[^_.]+_)*)([a-zA-Z]+)(\..+)")
 _NOSE_FIRST = ("ctf", "eeglab", "eeglab-hj", "4dbti", "kityokogawa")  # x runs to the nose, and y to the left
@@ -189,7 +193,7 @@ def _rows_for(names: Sequence[str], table: Tsv) -> list[Row | None]:
 
 
 def _described(source: Source, rows: Sequence[Row | None]) -> list[Channel]:
-    channels, unlisted, doubted = [], [], []
+    channels, unlisted, doubted, mistyped = [], [], [], []
     for channel, row in zip(source.channels, rows, strict=True):
         if row is None:
             unlisted.append(channel)
@@ -205,11 +209,15 @@ def _described(source: Source, rows: Sequence[Row | None]) -> list[Channel]:
             doubted.append(channel)
         elif word and not word.startswith(("MEG", "HLU")):
             channel = replace(channel, kind=kind, eeg=kind in _BRAIN)
+            if word not in KINDS and not _MISC_TYPES.fullmatch(word):
+                mistyped.append(channel)
         channels.append(channel)
     if unlisted:
         source.notes.append(f"not in its channels.tsv, and so judged by name: {listed(unlisted)}")
     if doubted:
         source.notes.append(f"left out for their names, though channels.tsv says EEG: {listed(doubted)}")
+    if mistyped:
+        source.notes.append(f"not taken for EEG, as channels.tsv gives a type that BIDS lacks: {listed(mistyped)}")
     return channels
 
 

@@ -77,3 +77,10 @@ def test_a_broken_sidecar_is_named(tmp_path, path, name, content, reason):
 def test_a_column_that_was_typed_in_words_still_names_the_events(tmp_path, path):
     put(tmp_path, {f"{STEM}_events.tsv": "Onset\tDuration\tTrial Type\n1\t0\tgo\n"})
     assert edge.open_recording(path).annotations == [(1, 0, "go", ())]
+
+
+def test_a_channel_that_a_mistyped_type_leaves_out_is_named(tmp_path, path):
+    put(tmp_path, {f"{STEM}_channels.tsv": "name\ttype\nFp1\tEGG\nFp2\tEEG\nC3\tEEG\nT9\tREF\n"})
+    reader = edge.open_recording(path)
+    assert reader.channel_names == ["Fp2", "C3"]
+    assert [note for note in reader.notes if note.endswith("a type that BIDS lacks: Fp1")]
