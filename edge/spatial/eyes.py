@@ -27,7 +27,7 @@ RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are fe
 REST_SHARE = 0.3  # the eyes of someone who blinks each second never rest, so this calmest share of the time stands in
 LEAST_TICKS = 2 * TICK_HZ
 # How much the filter guards against brain waves that it has not seen. The more channels, the less that costs.
-CORTEX_PER_CHANNEL = 0.1
+CORTEX_PER_CHANNEL = 0.06
 # The power of a source in the network's eye artifacts against that at rest, for a blink and for a second source.
 LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full

@@ -17,6 +17,7 @@ OUTLIER = (30.0, 90.0)
 EVENT, EVENT_WEIGHT = 2.5, 0.7
 MAP_ERROR = 0.15  # of the sources' own power, which their maps may leave unexplained
 WILD = 16.0  # times a channel's usual power, above which a moment counts for less
+GLANCE_RIDGE, DENSE_CHANNELS = 0.2, 64  # fewer channels need far less
 LEAST_SEEN = 0.1  # of a source's strength, which the channels that still work must have
 
 
@@ -63,6 +64,12 @@ class EyeFilter:
         self._noises = np.linalg.inv(strengths + 1e-12 * np.eye(len(names)))
         self.weights = self._noises @ steered.T
         self._misfit = inverse - steered @ self.weights
+        if GLANCE in names:
+            # A glance's map is the least sure, and many channels could use its error to cancel the glance itself.
+            maps, row = self.maps[live], names.index(GLANCE)
+            ridge = GLANCE_RIDGE * min(live.sum() / DENSE_CHANNELS, 1) ** 2
+            steered = np.linalg.solve(ridged(covariance[np.ix_(live, live)], ridge), maps)
+            self.weights[row, live] = np.linalg.solve(maps.T @ steered + 1e-12 * np.eye(len(names)), steered.T)[row]
         self._variances = 1 / (self._misfit.diagonal() + 1e-12)
         self.quiet_uv2 = self.quiet_fast_uv2 = self._noises.diagonal().copy()
         self.usual = np.array([live.sum(), covariance.diagonal() @ live])
