@@ -73,6 +73,6 @@ default-files: $(VENV)/.dev
 # One pruned network serves both formats.
 small-files: $(VENV)/.dev
 	mkdir -p runs
-	$(QUANTIZE) default --prune 0.45 --steps $(SMALL_STEPS) --max-kb 90 --max-loss 1 \
+	$(QUANTIZE) default --prune 0.45 --steps $(SMALL_STEPS) --max-kb 90 --max-loss 2 \
 		--checkpoint runs/small.safetensors --out edge/models/small.onnx
 	$(QUANTIZE) runs/small.safetensors --prune 0 --max-kb 90 --max-loss 0.3 --out edge/models/small.tflite

@@ -132,3 +132,12 @@ def test_a_dropout_under_mains_hum_is_not_followed_by_a_false_artifact(gap_s):
         signal[:, start : start + round(gap_s * 250)] = np.nan
     labels = [verdict.label for verdict in edge.detect(signal, 250, hop_s=0.25)]
     assert sum(label not in ("clean", "no_signal") for label in labels) <= 2
+
+
+@pytest.mark.parametrize("model", ["default", "small"])
+@pytest.mark.parametrize("person", ["s019", "s031", "s097"])
+def test_a_raw_cap_is_not_flagged_throughout(shared_data, person, model):
+    """These validation people are never quite still, which must not pass for one long artifact."""
+    recording = edge.read_recording(next((shared_data / "train" / "raw_caps").glob(f"{person}*.edf")))
+    verdicts = edge.detect(recording.signal, recording.sampling_rate, recording.channel_names, model=model)
+    assert np.mean([verdict.label != "clean" for verdict in verdicts]) < 0.55
