@@ -75,10 +75,11 @@ def search(
     candidates: list[Candidate] = []
     precisions = list(dict.fromkeys(precisions))
     for done, level in enumerate(levels := sorted(set(levels))):
-        workshop.progress.expect((len(levels) - done) * sum(map(workshop.most_files, (*precisions, *fallbacks))))
         if level and not workshop.prune_to(level):
             say(f"pruning by {level:.0%} would remove nothing more")
             continue
+        # After the fine-tuning, whose time would otherwise be taken for the first file's.
+        workshop.progress.expect((len(levels) - done) * sum(map(workshop.most_files, (*precisions, *fallbacks))))
         latest = [workshop.candidate(precision, budget.max_loss) for precision in precisions]
         for precision in fallbacks:
             if all(candidate.loss > budget.max_loss for candidate in latest):
