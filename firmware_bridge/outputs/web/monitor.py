@@ -163,7 +163,8 @@ class Monitor:
         flagged = (
             status.channels if status.state == "ALERT" else rows_of(verdict.channels if verdict else (), self._rows)
         )
-        poor = [name for name, kohm in self._source.impedance_kohm.items() if kohm > self.setup["poor_kohm"]]
+        poor_kohm, _ = self._source.impedance_limits_kohm
+        poor = [name for name, kohm in self._source.impedance_kohm.items() if kohm > poor_kohm]
         return banner_for(self._electrodes, verdict, status, flagged, self._tally.recent_lost_share, poor)
 
     def _frame(self, faults: list[str], board_lost: bool, measuring: bool) -> Frame:
