@@ -68,6 +68,8 @@ class VerdictLines:
         self.fault: str | None = None
 
     def push(self, step: Step) -> None:
+        if not (step.verdicts or self._pairing):
+            return
         lines = starmap(self._line, self._pairing.push(step) if self._pairing else step.verdicts)
         if text := "".join(f"{line}\n" for line in lines):
             self._worker.put(text)

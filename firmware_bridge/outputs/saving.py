@@ -112,7 +112,9 @@ class Saver:
         if samples := step.cleaned.shape[1]:
             signal, self._raw = np.vstack((self._raw[:, :samples], step.cleaned)), self._raw[:, samples:]
             dropped = self._worker.dropped
-            self._worker.put(_Block(self._position, signal, self._stretches))
+            # Only whole records reach the disk, and waking a thread costs more than a block does.
+            fills_record = (self._position - self._first) % round(self._rate) + samples >= round(self._rate)
+            self._worker.put(_Block(self._position, signal, self._stretches), fills_record or self._file is None)
             self._position, self._stretches = self._position + samples, []
             if self._worker.dropped > dropped:
                 self.fault, self.failed = f"the disk under {self.folder} is too slow, so samples are being lost", True

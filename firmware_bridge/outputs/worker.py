@@ -29,8 +29,8 @@ class Worker(Generic[Item]):
     def waiting(self) -> int:
         return len(self._items)
 
-    def put(self, item: Item) -> None:
-        """This raises what an earlier call of `handle` raised."""
+    def put(self, item: Item, wake: bool = True) -> None:
+        """This raises what an earlier call of `handle` raised. Without `wake`, the item may wait for the next."""
         if not self._limit:
             return self._handle(item)
         if self._error:
@@ -40,7 +40,8 @@ class Worker(Generic[Item]):
                 self._items.popleft()
                 self.dropped += 1
             self._items.append(item)
-            self._changed.notify()
+            if wake:
+                self._changed.notify()
 
     def close(self, patience_s: float) -> bool:
         """Wait for the items that are left, for as long as they keep moving, and say whether all were handled."""
