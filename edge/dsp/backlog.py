@@ -1,4 +1,4 @@
-"""A queue of samples, for streams that gather them or look seconds ahead."""
+"""Queues of samples, for streams that gather them, look seconds ahead or look back."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -50,3 +50,20 @@ class Backlog:
             window = self.peek(size)
             self.drop(hop)
             yield window
+
+
+class Store:
+    """The last `size` columns that were added, up to a quarter of that at a time."""
+
+    def __init__(self, rows: int, size: int) -> None:
+        self._columns, self._size, self._stop = np.empty((rows, size + size // 4), np.float32), size, 0
+        self.added = 0
+
+    def add(self, columns: np.ndarray) -> None:
+        if self._stop + columns.shape[1] > self._columns.shape[1]:
+            self._columns[:, : self._size], self._stop = self.rows().copy(), self._size
+        self._columns[:, self._stop : self._stop + columns.shape[1]] = columns
+        self._stop, self.added = self._stop + columns.shape[1], self.added + columns.shape[1]
+
+    def rows(self) -> np.ndarray:
+        return self._columns[:, max(0, self._stop - self._size) : self._stop]

@@ -67,7 +67,7 @@ class FrameEstimates:
         (learner, framewise), parts = self._spatial, []
         for _, frames, lesson in learner.take(seen.frames):
             shares, found = self._of_network(frames, lesson.takes_blinks)
-            parts.append(framewise.artifact(lesson, frames.signal_uv, found, shares[::2]))
+            parts.append(framewise.artifact(lesson, frames, found, shares[::2]))
         return self._join.push(parts[0] if len(parts) == 1 else np.concatenate(parts))
 
     def _of_network(self, frames: Frames, without_eyes: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,7 @@ from edge.spatial.sources import (
     BLINK,
     FEW_CHANNELS,
     GLANCE,
+    TICK_HZ,
     VERTICAL,
     EyeFilter,
     calmness,
@@ -21,9 +22,8 @@ from edge.spatial.sources import (
 )
 from edge.spatial.trails import learn_trails
 
-TICK_HZ = 16
 TAUGHT_UV = (25.0, 50.0)  # the size of the network's estimate from which a moment counts as the eyes', and in full
-RIDGE, RIDGE_TICKS = 0.025, 1.0  # the second grows the first while there are few ticks for each channel
+RIDGE, RIDGE_TICKS = 0.07, 1.0  # the second grows the first while there are few ticks for each channel
 REST_SHARE = 0.3  # the eyes of someone who blinks each second never rest, so this calmest share of the time stands in
 LEAST_TICKS = 2 * TICK_HZ
 # How much the filter guards against brain waves that it has not seen. The more channels, the less that costs.

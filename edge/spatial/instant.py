@@ -26,7 +26,7 @@ class Instant:
         self._first_frame, self._samples = learner.frames, 0
         self._eyes: EyeFilter | None = learner.lesson.eyes
         self._changes: deque[tuple[int, EyeFilter | None]] = deque()
-        self._held, self._memory = np.zeros(4), Memory()
+        self._memory = Memory()
 
     def push(self, seen: Seen) -> np.ndarray:
         if seen.frames:
@@ -53,12 +53,11 @@ class Instant:
     def _of_eyes(self, eyes: EyeFilter, signal: np.ndarray) -> np.ndarray:
         _, sources, strays = eyes.weigh(signal.T[..., None])
         sources = sources[..., 0]
-        count = len(eyes.names)
         decay = np.exp(-np.arange(1, len(sources) + 1) / (HOLD_S * self._rate))[:, None]
         shares = eyes.shares(sources * sources / SAMPLE_CAUTION, strays, self._strength)
         # Held, so that the gate does not close each time that the source crosses zero.
-        shares = np.maximum(np.maximum.accumulate(shares / decay), self._held[:count]) * decay
-        self._held[:count] = shares[-1]
+        shares = np.maximum(np.maximum.accumulate(shares / decay), self._memory.held) * decay
+        self._memory.held = shares[-1]
         taken = (np.minimum(OVERDRIVE * shares, 1) * sources).T
         if eyes.trails is None:
             return eyes.gains @ taken

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.dsp.backlog import Store
 from edge.dsp.gate import ramp_ends
 from edge.dsp.neighbours import lowpass
 from edge.dsp.signals import threshold_for
 from edge.models.front import Frames, Front
-from edge.spatial.eyes import TAUGHT_UV, TICK_HZ, Ticks, learn_eyes
+from edge.spatial.eyes import TAUGHT_UV, Ticks, learn_eyes
 from edge.spatial.layout import layout_of
 from edge.spatial.muscles import learn_muscles, spectral_probes
-from edge.spatial.sources import LEAST_CHANNELS, Lesson, ramp
+from edge.spatial.sources import LEAST_CHANNELS, TICK_HZ, Lesson, ramp
 
 MOST_CHANNELS = 300  # more would need minutes of signal, and the cost grows with the cube
 EYE_BELOW_HZ = 14.0
@@ -74,9 +75,9 @@ class Learner:
             self._ripple[inputs - 5 - 3 * column :, column][:5] = 1, -4, 6, -4, 1
         self._eye, self._taught_ends = stream.kinds.index("eye"), ramp_ends(stream.strengths["normal"])
         self._layout = layout_of(front.electrodes)
-        self._recent = _Store(channels + 2, round(RECENT_S * TICK_HZ))
-        self._taught = _Store(channels + 2, TAUGHT_TICKS)
-        self._spectra = _Store(channels, round(RECENT_S / WINDOW_HOP_S) * self._probes.shape[1])
+        self._recent = Store(channels + 2, round(RECENT_S * TICK_HZ))
+        self._taught = Store(channels + 2, TAUGHT_TICKS)
+        self._spectra = Store(channels, round(RECENT_S / WINDOW_HOP_S) * self._probes.shape[1])
         self._waiting: list[Frames] = []
         self.frames = self._renewed_at = self._taught_then = 0
         self._working = self._all = np.ones(channels, bool)
@@ -157,20 +158,3 @@ class Learner:
 
 def _part(frames: Frames, start: int, stop: int) -> Frames:
     return frames if stop - start == len(frames.signal_uv) else Frames(*(each[start:stop] for each in frames))
-
-
-class _Store:
-    """The last `size` columns that were added."""
-
-    def __init__(self, rows: int, size: int) -> None:
-        self._columns, self._size, self._stop = np.empty((rows, size + size // 4), np.float32), size, 0
-        self.added = 0
-
-    def add(self, columns: np.ndarray) -> None:
-        if self._stop + columns.shape[1] > self._columns.shape[1]:
-            self._columns[:, : self._size], self._stop = self.rows().copy(), self._size
-        self._columns[:, self._stop : self._stop + columns.shape[1]] = columns
-        self._stop, self.added = self._stop + columns.shape[1], self.added + columns.shape[1]
-
-    def rows(self) -> np.ndarray:
-        return self._columns[:, max(0, self._stop - self._size) : self._stop]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+TICK_HZ = 16  # the rate at which the eyes are learnt
 LEAST_CHANNELS, FEW_CHANNELS = 4, 6
 BLINK, VERTICAL, GLANCE, STEADY = "blink", "vertical eye movement", "sideways glance", "steady muscle"
 # A source is subtracted not at all, and in full, at so many times its power in quiet signal.
@@ -52,11 +53,12 @@ class EyeFilter:
     What the other channels can explain of a forehead channel is brain signal, and so it stays under a blink.
     `quiet_uv2` is each source's power when the eyes are still, and `quiet_fast_uv2` that of its fast part alone.
     `usual` is what the two `strays` come to then. The sources are subtracted with the maps `gains`, and their fading
-    means with the maps `trails`.
+    means with the maps `trails`. Offline, those go on with the maps of the means of the future.
     """
 
     def __init__(self, names: list[str], maps: np.ndarray, covariance: np.ndarray, live: np.ndarray) -> None:
         self.names, self._covariance, self.live = names, covariance, live
+        self.upright = len(names) - (GLANCE in names)  # the glance comes last
         self.maps, inverse = maps * live[:, None], np.zeros_like(covariance)
         inverse[np.ix_(live, live)] = np.linalg.inv(covariance[np.ix_(live, live)])
         steered = inverse @ self.maps
@@ -125,9 +127,13 @@ class EyeFilter:
         return weights, sources, np.array([misfit, self._beyond_one(np.einsum("fcs,fcs->fc", rest, rest)) / samples])
 
     def shares(self, power_uv2: np.ndarray, strays: np.ndarray, strength: str) -> np.ndarray:
-        """How much to subtract, for (spans, sources) powers.
+        """How much to subtract, for (spans, sources) powers."""
+        return ramp(self.heights(power_uv2, strays), *GATES[strength])
 
-        A seizure, a slow wave or a knock leaks into every source. It also raises the bar that a source must pass.
+    def heights(self, power_uv2: np.ndarray, strays: np.ndarray) -> np.ndarray:
+        """The (spans, sources) powers, against the bar that they must pass.
+
+        A seizure, a slow wave or a knock leaks into every source. It also raises the bar.
         """
         event_uv2 = EVENT_WEIGHT * np.maximum(
             strays[1] - EVENT * self.usual[1] - MAP_ERROR * power_uv2 @ self._reaches, 0
@@ -135,7 +141,7 @@ class EyeFilter:
         bar_uv2 = (
             np.maximum(strays[0] / self.usual[0], 1)[:, None] * self.quiet_uv2 + event_uv2[:, None] / self._reaches
         )
-        return ramp(power_uv2 / bar_uv2, *GATES[strength])
+        return power_uv2 / bar_uv2
 
     def _beyond_one(self, powers: np.ndarray) -> np.ndarray:
         """The sum over the channels, without the largest: one popping electrode is no event."""

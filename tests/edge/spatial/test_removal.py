@@ -9,7 +9,7 @@ import edge
 from edge.spatial.sources import BLINK, GLANCE, STEADY
 from tests.support import eyes
 from tests.support.electrodes import CAP, RATE
-from tests.support.eyes import WAYS, as_given, cleaned, left_and_kept, scene, share, sources_of
+from tests.support.eyes import WAYS, as_given, blink_field, cleaned, left_and_kept, pulses, scene, share, sources_of
 from tests.support.released import RELEASED
 
 EIGHT = ["Fp1", "Fp2", "Fz", "C3", "C4", "Pz", "O1", "O2"]
@@ -50,6 +50,16 @@ def test_offline_the_first_blink_is_treated_like_the_last():
     first = whole.map(lambda each: each[:, : 3 * RATE])
     assert abs(share(without - first.brain, first.blinks, from_s=0)) < 0.15
     assert share(with_ - without, first.evoked, from_s=0) > 0.8
+
+
+@pytest.mark.parametrize("way", ["live", "offline"])
+def test_a_rhythm_with_the_blinks_own_map_stays_through_a_slow_eye_movement(way):
+    cap, time_s = scene(), np.arange(50 * RATE) / RATE
+    slow = np.outer(blink_field(CAP), np.roll(pulses(50, np.resize([0, 40], 99), 0.35), round(1.2 * RATE)))
+    rhythm = np.outer(blink_field(CAP), 4 * np.sin(2 * np.pi * 5.3 * time_s))
+    without, with_ = (cleaned(cap.signal + slow + each, CAP, way) for each in (0, rhythm))
+    during = slow[0] > 25
+    assert share((with_ - without) * during, as_given(rhythm, way) * during) > 0.8
 
 
 def test_live_the_network_takes_the_first_blink():

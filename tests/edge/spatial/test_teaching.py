@@ -4,9 +4,9 @@ import numpy as np
 
 from edge.models.front import Front
 from edge.models.loading import resolve_model
-from edge.spatial.eyes import TICK_HZ, Ticks, learn_eyes
+from edge.spatial.eyes import Ticks, learn_eyes
 from edge.spatial.layout import layout_of
-from edge.spatial.sources import BLINK, VERTICAL
+from edge.spatial.sources import BLINK, TICK_HZ, VERTICAL
 from tests.support.electrodes import CAP, RATE
 from tests.support.eyes import blink_field, field
 

@@ -38,6 +38,7 @@ def test_the_trail_goes_with_the_blink_and_the_wave_under_it_stays(way, monkeypa
     cap = uneven()
     with_trails, (_, kept) = left_behind_the_forehead(cap, way), left_and_kept(cap, way, FRONTAL)
     monkeypatch.setattr("edge.spatial.eyes.learn_trails", lambda *_: None)
+    monkeypatch.setattr("edge.spatial.study.learn_unfiltered", lambda *_: None)
     assert with_trails < 0.75 * left_behind_the_forehead(cap, way) and kept > 0.85
 
 
@@ -46,6 +47,16 @@ def test_a_wave_that_follows_every_blink_alike_on_an_even_cap_is_no_trail(way):
     cap = scene()
     evoked = np.roll(np.abs(cap.evoked), round(0.4 * RATE), axis=1)
     assert left_and_kept(cap._replace(evoked=evoked), way, FRONTAL)[1] > 0.88
+
+
+@pytest.mark.parametrize("person", ["s046", "s062"])
+def test_offline_no_slow_wave_takes_the_place_of_real_blinks(person, shared_data):
+    recording = edge.read_recording(shared_data / "train" / "raw_caps" / f"{person}_r04.edf")
+    signal = recording.signal[[recording.channel_names.index(name) for name in CAP]]
+    peaks, _ = dsp.find_peaks(signal[0, RATE : -2 * RATE], prominence=150, wlen=RATE, distance=RATE // 2)
+    frontal = cleaned(signal, CAP, "offline")[FRONTAL].mean(axis=0)
+    locked = frontal[peaks[:, None] + np.arange(3 * RATE)].mean(axis=0)
+    assert abs(locked[round(1.6 * RATE) :].mean() - locked[: RATE // 2].mean()) < 10
 
 
 def test_chance_teaches_no_trail():
