@@ -29,7 +29,7 @@ LEAST_TICKS = 2 * TICK_HZ
 # How much the filter guards against brain waves that it has not seen. The more channels, the less that costs.
 CORTEX_PER_CHANNEL = 0.06
 # The power of a source in the network's eye artifacts against that at rest, for a blink and for a second source.
-LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 8.0
+LEAST_CONTRAST, VERTICAL_CONTRAST = 12.0, 6.0
 BLINK_LIKENESS = (0.3, 0.7)  # to the expected pattern, from which a moment teaches the blink's map, and in full
 LEAST_AGREED, LEAST_EXPLAINED, MOST_LEAK = 0.5, 0.4, 0.45  # see the functions of those names
 LEAST_FRONTAL, LEAST_PAIRED, LEAST_SPREAD = 0.7, 0.45, 0.25

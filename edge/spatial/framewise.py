@@ -15,8 +15,8 @@ from edge.spatial.trails import Memory, fading_mean, trail_of
 SPAN_PLACES = 8
 # A blink's edges lie in this band, and so does alpha. They go only while they stand out, as a gate of their own.
 EDGE_HZ, EDGE_GATE = (1.0, 25.0), (2.25, 6.0)
-# Times the power that opens the gate. A SHARP source takes its edges with it. After a SURE one, a FAINT one will do.
-SHARP, SURE, FAINT = 10.0, 4.0, 0.2
+# Times the power that opens the gate. A SURE source takes its edges with it, and after it a FAINT one will do.
+SURE, FAINT = 4.0, 0.2
 HOLD_S, HELD = 0.7, (0.03, 0.5)  # the hold fades, and counts between these ends, so that it does end
 # The network tells a blink by its shape, and the filter by its map. Their errors differ, so each gives half.
 HEEDED = 0.5
@@ -33,7 +33,7 @@ class Framewise:
         self._slow, self._edges = slow.T.copy(), (lowpass(EDGE_HZ[1] / rate, inputs, places, reach) - slow).T.copy()
         self._fast = (np.eye(inputs)[places] - lowpass(ABOVE_HZ / rate, inputs, places, reach)).T.copy()
         self._gate, self._hop, self._memory = GATES[strength], spec.hop_samples, Memory()
-        self._scales = 1 / np.array([1, SHARP, SURE, FAINT])[:, None, None]
+        self._scales = 1 / np.array([1, SURE, FAINT])[:, None, None]
         self._decay = math.exp(-spec.hop_samples / rate / HOLD_S)
         self._mean = np.full(len(places), 1 / len(places))  # a product is quicker than numpy's mean
         # What each of a frame's samples, and the mean from before it, add to its fading mean.
@@ -59,22 +59,23 @@ class Framewise:
     def _of_eyes(self, eyes: EyeFilter, signal: np.ndarray, guessed_uv: np.ndarray) -> np.ndarray | None:
         weights, sources, strays = eyes.weigh(signal @ self._span)
         heights = eyes.heights(np.einsum("fks,fks->fk", sources, sources) / SPAN_PLACES, strays)
-        shares, sharp, sure, faint = ramp(heights * self._scales, *self._gate)
-        for frame in sure:
+        shares, sure, faint = ramp(heights * self._scales, *self._gate)
+        held = sure.copy()
+        for frame in held:
             self._memory.held = np.maximum(frame, self._memory.held * self._decay, out=frame)
-        shares = np.maximum(shares, ramp(sure, *HELD) * faint)[..., None]
+        shares = np.maximum(shares, ramp(held, *HELD) * faint)[..., None]
         if np.count_nonzero(shares):
-            taken = shares * self._swings(eyes, weights @ signal, weights @ np.add.reduce(guessed_uv, axis=2), sharp)
+            taken = shares * self._swings(eyes, weights @ signal, weights @ np.add.reduce(guessed_uv, axis=2), sure)
         elif eyes.trails is None:
             return None
         else:
-            taken = np.zeros((*sharp.shape, len(self._mean)))
+            taken = np.zeros((*sure.shape, len(self._mean)))
         removed = eyes.gains @ taken
         return removed if eyes.trails is None else removed + trail_of(eyes.trails, self._fading_means(taken))
 
-    def _swings(self, eyes: EyeFilter, sources: np.ndarray, guessed_uv: np.ndarray, sharp: np.ndarray) -> np.ndarray:
+    def _swings(self, eyes: EyeFilter, sources: np.ndarray, guessed_uv: np.ndarray, sure: np.ndarray) -> np.ndarray:
         edges = sources @ self._edges
-        edges *= np.maximum(ramp((edges * edges) @ self._mean / eyes.quiet_fast_uv2, *EDGE_GATE), sharp)[..., None]
+        edges *= np.maximum(ramp((edges * edges) @ self._mean / eyes.quiet_fast_uv2, *EDGE_GATE), sure)[..., None]
         swings = sources @ self._slow + edges
         swings[:, : eyes.upright] += HEEDED * (guessed_uv - swings)[:, : eyes.upright]  # it misses most small glances
         return swings

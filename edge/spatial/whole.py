@@ -21,6 +21,7 @@ BANDS_HZ = (1.0, 3.0, 8.0, 20.0)
 BAND_GATE, QUIET_SHARE = (3.0, 10.0), 0.3  # times the band's quiet power, which is this quantile of it
 # Where a source's slope has STEEP times its quiet power, every band is the eyes', and counts EAGER times more.
 STEEP, EAGER = (10.0, 30.0), 10.0
+GLANCE_EAGER = 3.0  # the eyes are seldom still, so their glances are in that source's quiet power too
 
 
 class Split(NamedTuple):
@@ -87,9 +88,11 @@ class Whole:
         sources = ticks(bands.sum(axis=0))
         level_uv, shares = self._swings.gate(eyes, sources, ticks(window))
         steep = ramp(_over_quiet(np.gradient(sources, axis=1) ** 2, 2), *STEEP)
+        eagerness = 1 + EAGER * steep
+        eagerness[eyes.upright :] *= GLANCE_EAGER
         swing = bands[0] - self._samples(level_uv)
         for band, bottom_hz in zip(bands[1:], BANDS_HZ, strict=False):
-            times = _over_quiet(ticks(band * band), max(1, round(TICK_HZ / 2 / bottom_hz))) * (1 + EAGER * steep)
+            times = _over_quiet(ticks(band * band), max(1, round(TICK_HZ / 2 / bottom_hz))) * eagerness
             swing += band * self._samples(smooth(ramp(times, *BAND_GATE), 1))
         return self._samples(shares) * swing
 
