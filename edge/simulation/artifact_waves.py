@@ -85,7 +85,7 @@ def gaze(rng: Generator, samples: int) -> np.ndarray:
 def glances(rng: Generator, samples: int) -> np.ndarray:
     """The small saccades of someone who reads or scans a screen, each led by the spike of the eye's own muscles."""
     speed, spikes, aim = np.zeros(samples), np.zeros(samples), 0.0
-    spike = rng.uniform(0, 0.25) * np.diff(np.hanning(9))
+    spike = 2.5 * rng.random() ** 3 * np.diff(np.hanning(9))
     for start in onsets(rng, samples, 0.25, rng.uniform(1, 5)):
         step = (-np.sign(aim) if abs(aim) > 0.4 and rng.random() < 0.8 else sign(rng)) * rng.uniform(0.4, 1)
         jump = np.hanning(round((0.025 + 0.06 * abs(step)) * rng.uniform(0.8, 1.4) * RATE_HZ))

@@ -9,7 +9,7 @@ from edge.simulation.shapes import RATE_HZ, log_uniform, pick, seconds, sign
 from edge.simulation.tracks import Tracks, Wave, stretch, stretches
 
 KINDS = ("eye", "muscle", "chew", "electrode", "motion")
-EYE_SHARES = {"recorded": 0.34, "blinks": 0.26, "deliberate": 0.09, "flutter": 0.08, "gaze": 0.15, "glances": 0.1}
+EYE_SHARES = {"recorded": 0.32, "blinks": 0.3, "deliberate": 0.09, "flutter": 0.08, "gaze": 0.15, "glances": 0.11}
 
 
 class Artifacts:
@@ -57,12 +57,14 @@ class Artifacts:
                 upward = upward + self._blinks() * log_uniform(rng, 80, 500)
         else:
             if action == "blinks":
-                lids, lowest_uv = self._blinks(), 40
+                lids, lowest_uv = self._blinks(), 35
             else:
                 lids, lowest_uv = self._wave(waves.flutter if action == "flutter" else waves.deliberate_blinks), 70
+            # Half-shut lids make small blinks, and so does a headset that sits high.
+            highest_uv = rng.choice([100, 300, 800], p=[0.2, 0.45, 0.35] if action == "blinks" else [0, 0.6, 0.4])
             # The muscle that shuts the lids shows too.
             effort = 0.14 * rng.random() ** 4 * self._wave(waves.emg) * np.abs(lids).clip(0, 1) ** 0.5
-            upward = (lids + effort) * log_uniform(rng, lowest_uv, 300 if rng.random() < 0.6 else 800)
+            upward = (lids + effort) * log_uniform(rng, lowest_uv, highest_uv)
             rightward = rng.normal(0, 0.06) * upward
             if rng.random() < 0.25:
                 rightward = rightward + self._wave(waves.gaze) * log_uniform(rng, 10, 80)
@@ -116,7 +118,7 @@ class Artifacts:
         """What good raw recordings hold too: a noise floor, muscle tone, drift, mains hum and a trace of the heart."""
         rng, tracks, size = self._rng, self._tracks, (self._count, self._samples)
         noise = log_uniform(rng, 0.3, 5) * stretches(rng, tracks.simulated(rng, waves.hiss), *size)
-        if rng.random() < 0.4:
+        if rng.random() < 0.55:
             tone = stretches(rng, tracks.simulated(rng, waves.emg), *size)
             noise += log_uniform(rng, 2, 24) * self._column(rng.uniform(0.3, 1, self._count)) * tone
         if rng.random() < 0.4:

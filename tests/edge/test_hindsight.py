@@ -148,7 +148,7 @@ def test_real_models_of_both_versions_take_the_simulated_persons_artifacts(model
     signal, truth = (person.take(5000) for person in people)
     cleaned = edge.clean(signal, 250, NAMES, model=model, filter="none")
     assert left(cleaned, truth, signal - truth) < 0.5
-    assert (cleaned == signal)[:, :1000].mean() > 0.9
+    assert (cleaned == signal)[:, :900].mean() > 0.9  # the gate opens over a second before a blink
 
 
 @pytest.mark.parametrize("name", ["zero", None, ["none"]])

@@ -23,7 +23,7 @@ from training.soap import Soap
 KEY = 4  # numbers by which a channel chooses its neighbours
 LARGEST_CELL = 6.0
 # Chosen on the validation people: "normal" is about as high as it goes before blinks are missed or left.
-SENSITIVITIES = {"low": 0.88, "normal": 0.7, "high": 0.4}
+SENSITIVITIES = {"low": 0.88, "normal": 0.75, "high": 0.4}
 STRENGTHS = {"low": 0.9, "normal": 0.6, "high": 0.3}
 
 

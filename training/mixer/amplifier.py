@@ -20,6 +20,8 @@ RATES_HZ = {256: 0.3, 250: 0.25, 232: 0.12, 280: 0.12, 128: 0.15, 125: 0.06}
 LEAD_SAMPLES = RATE_HZ // 2  # cut from the front once the amplifier's own filters have settled
 ROWS_AT_ONCE = 128
 FAINT_MUSCLE = 0.4  # of the size at which muscle noise alone is clearly there
+# People blink and shift their gaze as they turn their head, so in a lone second clear motion outweighs the eyes.
+LONE_MOTION = 2.5
 
 
 @dataclass
@@ -71,6 +73,8 @@ class Amplifier:
             power, label = _frame_powers(seen[at], frames), LABELS.index("muscle" if kind == "chew" else kind)
             if LABELS[label] != "muscle":
                 size = swing_sizes(raw[at], self.rate, frames, brain_uv[index], kind == "eye")
+                if kind == "motion" and frames == FRAMES_PER_S:
+                    size = size * np.where(size > 1.5, LONE_MOTION, 1)
             else:
                 size = muscle_sizes(power[..., 1], brain_uv[index])
                 # A jaw or brow may show mostly as the slow wave of its skin, which faint muscle noise then names.

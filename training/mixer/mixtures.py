@@ -28,7 +28,7 @@ VARIANTS = {"train": 1200, "validation": 100}
 SIMULATED_VARIANTS = {"train": 64, "validation": 16}
 CHANNEL_SHARES = {1: 0.3, 2: 0.06, 4: 0.14, 5: 0.03, 8: 0.26, 14: 0.08, 18: 0.08, 32: 0.02, 64: 0.03}
 # How long a streaming network's sequences are, in seconds. Lone seconds teach it to judge from a cold start.
-LENGTH_SHARES = {1: 0.13, 4: 0.12, 10: 0.36, 16: 0.28, 40: 0.11}
+LENGTH_SHARES = {1: 0.15, 4: 0.1, 10: 0.36, 16: 0.28, 40: 0.11}
 SECONDS_PER_BRIEF_SCENE, BRIEF_SCENE_S = 4, 7
 # For the networks that see windows.
 WINDOW_CHANNEL_SHARES = {1: 0.36, 2: 0.14, 4: 0.25, 8: 0.25}

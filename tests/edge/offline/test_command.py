@@ -40,7 +40,7 @@ def test_it_writes_what_the_python_functions_give(tmp_path, signal, kind, capsys
     assert clean(source, tmp_path / f"out.{kind}") == 0
     result, raw = edge.read_recording(tmp_path / f"out.{kind}"), edge.read_recording(source).signal
     np.testing.assert_allclose(result.signal, edge.clean(raw, 250, NAMES, filter="zero-phase"), atol=0.02)
-    for verdict in edge.detect(raw, 250):
+    for verdict in edge.detect(raw, 250, NAMES):
         assert covering(result.annotations, verdict.start_s + 0.5) == [f"BAD_{verdict.label}"] * (
             verdict.label != "clean"
         )

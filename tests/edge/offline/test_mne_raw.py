@@ -25,7 +25,7 @@ def test_it_cleans_a_copy_and_annotates_it_in_the_raws_own_time(signal, date):
     np.testing.assert_array_equal(result.get_data()[7], signal[7] / 1e6)
     np.testing.assert_array_equal(raw.get_data(), signal / 1e6)
     rejected = np.isnan(result.get_data(0, reject_by_annotation="NaN", verbose="error")[0, 125:5000:250])
-    assert rejected.tolist() == [each.label != "clean" for each in edge.detect(signal[:7], 250)]
+    assert rejected.tolist() == [each.label != "clean" for each in edge.detect(signal[:7], 250, NAMES[:7])]
     assert rejected[[5, 12]].all() and "task" in result.annotations.description and len(raw.annotations) == 1
     assert (result.info["highpass"], result.info["lowpass"]) == (0.5, 47)
 
