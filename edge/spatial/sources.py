@@ -80,6 +80,10 @@ class EyeFilter:
         self.gains = self.maps
         self.trails: np.ndarray | None = None
 
+    def subtract_with(self, corrections: np.ndarray, trails: np.ndarray) -> None:
+        self.gains, self.trails = self.maps + corrections, trails if trails.any() else None
+        self._others = {}
+
     def on(self, live: np.ndarray) -> "EyeFilter | None":
         """The same for the channels that still work, or None if those cannot tell the sources."""
         live = live & self.live

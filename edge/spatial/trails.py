@@ -87,7 +87,7 @@ def learn_trails(eyes: EyeFilter, signal: np.ndarray, tick_s: float) -> None:
     # Where a source is much of the time the brain's, what goes with it would be the brain's too.
     purity = (taken * taken) @ calm / ((shares * shares) @ calm * quantile(powers[:-2], 0.25) + 1)
     corrections, trails = (each * ramp(purity, *PURE) for each in np.hsplit(found, 2))
-    eyes.gains, eyes.trails = eyes.maps + corrections, trails if trails.any() else None
+    eyes.subtract_with(corrections, trails)
 
 
 def learn_unfiltered(eyes: EyeFilter, signal: np.ndarray, swings: Swings) -> None:
@@ -115,4 +115,4 @@ def learn_unfiltered(eyes: EyeFilter, signal: np.ndarray, swings: Swings) -> Non
     corrections[:, eyes.upright :] = (
         0  # the steps that gave a glance's map tell it better than all that passes its gate
     )
-    eyes.gains, eyes.trails = eyes.maps + corrections, trails if trails.any() else None
+    eyes.subtract_with(corrections, trails)

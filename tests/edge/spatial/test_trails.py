@@ -59,6 +59,14 @@ def test_offline_no_slow_wave_takes_the_place_of_real_blinks(person, shared_data
     assert abs(locked[round(1.6 * RATE) :].mean() - locked[: RATE // 2].mean()) < 10
 
 
+def test_offline_a_channel_that_is_dead_at_both_ends_leaves_the_others_their_trails():
+    cap = uneven()
+    signal = cap.signal
+    signal[CAP.index("O1"), np.r_[: 8 * RATE, 42 * RATE : 50 * RATE]] = 0
+    error = (cleaned(signal, CAP, "offline") - cap.brain)[FRONTAL, 25 * RATE :]
+    assert error.std() / cap.blinks[FRONTAL, 25 * RATE :].std() < 1.2 * left_behind_the_forehead(cap, "offline")
+
+
 def test_chance_teaches_no_trail():
     assert eyes_of(scene().signal).trails is None and eyes_of(uneven().signal).trails is not None
 
