@@ -7,7 +7,7 @@ from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from io import StringIO
 
 from edge.errors import EdgeError
-from edge.models.runtimes import native_log_muted
+from edge.models.native_log import stderr_muted
 
 
 class ExportError(EdgeError):
@@ -19,7 +19,7 @@ def quiet() -> Iterator[None]:
     """The converter reports on stdout, on stderr, in logs and in warnings. What matters comes as an exception."""
     logging.disable(logging.ERROR)
     try:
-        with warnings.catch_warnings(), native_log_muted(), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
+        with warnings.catch_warnings(), stderr_muted(), redirect_stdout(StringIO()), redirect_stderr(StringIO()):
             warnings.simplefilter("ignore")
             yield
     finally:

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.errors import ModelError
-from edge.models.runtimes import format_of, import_runtime, native_log_muted, onnx_session
+from edge.models.native_log import native_log_muted
+from edge.models.runtimes import format_of, import_runtime, onnx_session
 
 MOST_GUESSED_CHANNELS = 64  # beside a free axis, a longer one is taken for time
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from edge.errors import ModelError
-from edge.models.runtimes import DAMAGED, failed, import_runtime, native_log_muted
+from edge.models.native_log import native_log_muted
+from edge.models.runtimes import DAMAGED, failed, import_runtime
 
 ONNX_FLOATS = {"tensor(float)": np.float32, "tensor(double)": np.float64, "tensor(float16)": np.float16}
 

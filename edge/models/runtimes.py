@@ -2,10 +2,8 @@
 
 import os
 import struct
-import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
@@ -15,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from edge.errors import ModelError
+from edge.models.native_log import native_log_muted
 from edge.models.spec import METADATA_KEY
 
 Run = Callable[..., Sequence[np.ndarray]]
@@ -201,22 +200,6 @@ class TfliteRun:
                 interpreter.allocate_tensors()
             self._ready[channels] = interpreter, sources, [out["index"] for out in interpreter.get_output_details()]
         return self._ready[channels]
-
-
-@contextmanager
-def native_log_muted() -> Iterator[None]:
-    """TFLite announces its delegate on the process's stderr, and has no switch for that."""
-    if sys.stderr is None:
-        yield
-        return
-    saved, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    try:
-        os.dup2(sink, 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
-        os.close(sink)
 
 
 def _tflite_metadata(content: bytes) -> dict[bytes, bytes]:
