@@ -105,6 +105,10 @@ class Stream:
         """What the spatial filter now removes. With none, the network works alone."""
         return self._subtraction.sources if self._subtraction else ()
 
+    def wanted_samples(self) -> int:
+        """A push of fewer samples than this makes nothing ready."""
+        return min(front.lacking(self._wanted(front)) for front in self._fronts)
+
     def push(self, chunk: ArrayLike) -> Step:
         """The verdicts and the clean samples that this chunk completes, which may be none."""
         if self._flushed:
@@ -141,17 +145,20 @@ class Stream:
         for front in self._fronts:
             judge = self._judge if self._judge and self._judge.front is front else None
             subtraction = self._subtraction if self._subtraction and self._subtraction.front is front else None
-            wanted = judge.wanted_samples() if judge else 0
-            if subtraction:
-                # A verdict that has its raw samples waits for the same frame as the cleaning does.
-                wanted = min(wanted, subtraction.wanted_samples()) if wanted > 0 else subtraction.wanted_samples()
-            for piece, missing in front.gather(signal, wanted if gather else 0):
+            for piece, missing in front.gather(signal, self._wanted(front) if gather else 0):
                 seen = front.push(piece, missing)
                 if judge:
                     verdicts += judge.take(piece, seen)
                 if subtraction:
                     parts.append(subtraction.take(seen, missing))
         return verdicts, parts
+
+    def _wanted(self, front: Front) -> int:
+        wanted = self._judge.wanted_samples() if self._judge and self._judge.front is front else 0
+        if not (self._subtraction and self._subtraction.front is front):
+            return wanted
+        # A verdict that has its raw samples waits for the same frame as the cleaning does.
+        return min(wanted, self._subtraction.wanted_samples()) if wanted > 0 else self._subtraction.wanted_samples()
 
     def _step(self, raw: np.ndarray, verdicts: list[Verdict], parts: list[tuple[np.ndarray, np.ndarray]]) -> Step:
         if not parts:

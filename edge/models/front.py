@@ -57,13 +57,16 @@ class Front:
         A board gives a few samples at a time, and a pass costs nearly as much for those as for a whole frame.
         """
         gathered = self._gathered
-        if gathered.samples + signal.shape[1] < min(wanted, self._most_gathered):
+        if signal.shape[1] < self.lacking(wanted):
             gathered.add(signal.copy())  # the caller may fill its chunk again
             return ()
         if gathered.samples:
             gathered.add(signal)
             signal = gathered.take(gathered.samples)
         return pieces(signal)
+
+    def lacking(self, wanted: int) -> int:
+        return min(wanted, self._most_gathered) - self._gathered.samples
 
     def push(self, piece: np.ndarray, missing: np.ndarray | None) -> Seen:
         return self.push_filtered(self._filter.push(piece, missing))

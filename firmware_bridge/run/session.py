@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from firmware_bridge.run.hysteresis import Hysteresis
 from firmware_bridge.run.watchdog import Watchdog
 
 IMPEDANCE_MARKER = "impedance measurement"
+LONGEST_GATHER_S = 0.15  # so that faults and heartbeats are still seen to
 
 
 class Session:
@@ -74,6 +75,9 @@ class Session:
             sensitivity=config.sensitivity,
             positions=source.positions,
         )
+        # These pass raw samples on as they come. The other outputs wait for the stream, and so a turn can.
+        hurried = config.lsl or config.web or decoder or not source.realtime
+        self._most_gathered = 0 if hurried else round(LONGEST_GATHER_S * rate)
         self._hysteresis = Hysteresis(model.spec.labels, names, config.alert_on, config.hold_ms)
 
     def run(self, stopped: Callable[[], bool], duration_s: float | None = None) -> None:
@@ -81,8 +85,9 @@ class Session:
         watchdog = Watchdog()
         watchdog.ready()
         left = None if duration_s is None else round(duration_s * self._source.sampling_rate)
+        turns = self._turns()
         try:
-            while left != 0 and not stopped() and (chunk := self._source.read()) is not None:
+            while left != 0 and not stopped() and (chunk := next(turns, None)) is not None:
                 if left is not None:
                     chunk = chunk[:, :left]
                     left -= chunk.shape[1]
@@ -94,6 +99,24 @@ class Session:
             decided = self.decisions.join(last) if self.decisions else []
             self.electrodes.follow(self._source.missing(), last, last=True)
             self._hand_out(self._source.missing(), last.cleaned, [], time.perf_counter(), 0.0, decided, math.inf)
+
+    def _turns(self) -> Iterator[np.ndarray]:
+        """What a sound source gives, joined until the stream has enough: a turn costs as much with nothing ready."""
+        source, ended = self._source, False
+        while not ended:
+            wanted, chunks = min(self.stream.wanted_samples(), self._most_gathered), []
+            try:
+                while (chunk := source.read()) is not None:
+                    chunks.append(chunk)
+                    wanted -= chunk.shape[1]
+                    if wanted <= 0 or not chunk.size or source.fault or source.measuring_impedance:
+                        break
+                ended = chunk is None
+            except Exception:
+                yield from chunks  # what came before a failure is still saved
+                raise
+            if chunks:
+                yield chunks[0] if len(chunks) == 1 else np.concatenate(chunks, axis=1)
 
     def _step(self, chunk: np.ndarray) -> Step:
         read_s, verdicts = time.perf_counter(), []
