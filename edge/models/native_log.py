@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 TFLITE_LEVELS = (b"VERBOSE: ", b"INFO: ", b"WARNING: ", b"ERROR: ")
 PIPE_BYTES = 65536
@@ -11,7 +12,7 @@ PIPE_BYTES = 65536
 
 @contextmanager
 def stderr_muted() -> Iterator[None]:
-    with open(os.devnull, "wb") as sink, _stderr_into(sink.fileno()):
+    with Path(os.devnull).open("wb") as sink, _stderr_into(sink.fileno()):
         yield
 
 
