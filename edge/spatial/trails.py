@@ -112,7 +112,6 @@ def learn_unfiltered(eyes: EyeFilter, signal: np.ndarray, swings: Swings) -> Non
     chance = noise_uv2 * inverses.diagonal(axis1=1, axis2=2)
     found *= ramp((found * found / chance)[eyes.live].mean(axis=0), *SURE_UNFILTERED)
     corrections, trails = np.hsplit(found, [len(taken)])
-    corrections[:, eyes.upright :] = (
-        0  # the steps that gave a glance's map tell it better than all that passes its gate
-    )
+    # The steps that gave a glance's map tell it better than all that passes its gate.
+    corrections[:, eyes.upright :] = 0
     eyes.subtract_with(corrections, trails)
